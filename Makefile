@@ -1,0 +1,46 @@
+PYTHON ?= python3
+DATA ?= ../shared/data
+BIN := .venv/bin
+FOLDERS := acquisition analysis cli monitor simulators stream study
+export HRECG_DATA := $(abspath $(DATA))
+
+.PHONY: demo test lint bench accuracy models
+
+demo: .venv/base
+	$(BIN)/hrecg demo $(ARGS)
+
+test: .venv/test
+	$(BIN)/pytest -n 2 --dist worksteal $(ARGS)
+
+# mypy finds the folders under the name hrecg through a link.
+lint: .venv/test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports
+	mkdir -p .cache/mypy/hrecg
+	$(foreach folder,$(FOLDERS),ln -sfn ../../../$(folder) .cache/mypy/hrecg/$(folder);)
+	cd .cache/mypy && ../../$(BIN)/mypy --config-file ../../pyproject.toml $(FOLDERS:%=-p hrecg.%)
+
+accuracy: .venv/bench
+	for script in benchmarks/accuracy_*.py; do $(BIN)/python $$script || exit; done
+
+bench: .venv/bench
+	for script in benchmarks/speed_*.py benchmarks/load_*.py; do $(BIN)/python $$script || exit; done
+
+models: .venv/base
+	$(BIN)/python -m hrecg.study.recipes $(DATA) $(ARGS)
+
+.venv/base: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+# These two device clients ask for Bluetooth and old pins that the tests do not need.
+.venv/test: .venv/base
+	$(BIN)/pip install --quiet --editable '.[test]'
+	$(BIN)/pip install --quiet --no-deps hackeeg bitalino
+	touch $@
+
+.venv/bench: .venv/test
+	$(BIN)/pip install --quiet --editable '.[bench]'
+	touch $@
