@@ -1,0 +1,1 @@
+"""Finding, labelling, aligning and averaging beats."""

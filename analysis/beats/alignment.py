@@ -1,0 +1,176 @@
+"""Aligns beats with a template to a fraction of a sample."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import signal
+
+from ..arrays import Flags, Floats, History, Ints, kernel, vector_kernel
+
+SINC_REACH = 10  # samples on each side
+_BEFORE_S, _AFTER_S, _SEARCH_S, _SETTLE_S = 0.06, 0.07, 0.03, 0.12
+_TEMPLATE_BEATS = 24
+
+
+@vector_kernel
+def resample_at(x: Floats, start: float, count: int) -> Floats:
+    """`count` columns of `x` from the fractional column `start`, by a windowed sinc.
+
+    Unlike a spline, it passes the same noise whatever the fraction.
+    """
+    whole = math.floor(start)
+    taps = np.empty(2 * SINC_REACH)
+    total = 0.0
+    for k in range(len(taps)):
+        angle = math.pi * (k - SINC_REACH + 1 - (start - whole))
+        window = 0.42 + 0.5 * math.cos(angle / SINC_REACH) + 0.08 * math.cos(2 * angle / SINC_REACH)
+        taps[k] = window * (math.sin(angle) / angle if abs(angle) > 1e-9 else 1.0)
+        total += taps[k]
+    out = np.zeros((len(x), count))
+    for lead in range(len(x)):
+        target = out[lead]
+        for k in range(len(taps)):
+            tap, source = taps[k] / total, x[lead, whole + k - SINC_REACH + 1 :]
+            for i in range(count):
+                target[i] += tap * source[i]
+    return out
+
+
+@kernel
+def filter_rows(sections: Floats, x: Floats) -> Floats:
+    """Second-order sections along each row, from rest at its first value. They must block a constant."""
+    out = np.empty(x.shape)
+    delays = np.zeros((len(sections), 2))
+    for lead in range(len(x)):
+        for k in range(len(sections)):
+            delays[k, 0] = delays[k, 1] = 0.0
+        for i in range(x.shape[1]):
+            value = x[lead, i] - x[lead, 0]
+            for k in range(len(sections)):
+                y = sections[k, 0] * value + delays[k, 0]
+                delays[k, 0] = sections[k, 1] * value + delays[k, 1] - sections[k, 4] * y
+                delays[k, 1] = sections[k, 2] * value - sections[k, 5] * y
+                value = y
+            out[lead, i] = value
+    return out
+
+
+@vector_kernel
+def _correlate(
+    x: Floats, shape: Floats, weights: Floats, first: int, lags: int
+) -> tuple[float, float, float]:
+    """The fractional column at which `x` is most like `shape`, the correlation there, and the gain."""
+    length = shape.shape[1]
+    products, energies, own = np.zeros(lags), np.zeros(lags), 1e-30
+    for lead in range(len(x)):
+        if weights[lead] == 0:
+            continue
+        template = shape[lead]
+        for i in range(length):
+            own += weights[lead] * template[i] ** 2
+        for lag in range(lags):
+            part, product, energy = x[lead, first + lag :], 0.0, 0.0
+            for i in range(length):
+                product += part[i] * template[i]
+                energy += part[i] * part[i]
+            products[lag] += weights[lead] * product
+            energies[lag] += weights[lead] * energy
+    best = 1
+    for lag in range(lags):
+        products[lag] /= math.sqrt(own * energies[lag] + 1e-60)
+    for lag in range(1, lags - 1):
+        if products[lag] > products[best]:
+            best = lag
+    left, peak, right = products[best - 1], products[best], products[best + 1]
+    fraction = max(-0.5, min(0.5, 0.5 * (left - right) / (left + right - 2 * peak - 1e-30)))
+    return first + best + fraction, peak - 0.25 * (left - right) * fraction, math.sqrt(energies[best] / own)
+
+
+class Alignment(NamedTuple):
+    position: float  # in samples
+    matches: bool  # close enough to the template to be averaged
+    template: int  # goes up by one when the QRS has changed for good
+
+
+@dataclass
+class _Template:
+    shape: Floats
+    misfit: Floats
+    beats: int = 1
+
+
+class Aligner:
+    """Follows the sinus QRS. A rival shape takes over once `relearn_beats` in a row have had it.
+
+    It compares a copy without drift or mains hum. What is averaged is never filtered.
+    """
+
+    def __init__(self, rate_hz: float, *, min_correlation: float = 0.98, relearn_beats: int = 12) -> None:
+        self._min_correlation, self._relearn_beats = min_correlation, relearn_beats
+        sections = [
+            signal.butter(1, 5, "high", fs=rate_hz, output="sos"),
+            signal.butter(2, min(100, 0.3 * rate_hz), fs=rate_hz, output="sos"),
+            *(np.concatenate(signal.iirnotch(hz, 2.5, fs=rate_hz)) for hz in (50, 60) if hz < 0.4 * rate_hz),
+        ]
+        self._sections = np.vstack(sections)
+        self._search = round(_SEARCH_S * rate_hz)
+        self._length = round((_BEFORE_S + _AFTER_S) * rate_hz)
+        self._settle = max(round(_SETTLE_S * rate_hz), SINC_REACH + 1)
+        self._before = round(_BEFORE_S * rate_hz)
+        self._template: _Template | None = None
+        self._rival: _Template | None = None
+        self._number = 0
+
+    def forget(self) -> None:
+        self._template = self._rival = None
+        self._number += 1
+
+    def align(
+        self, raw: History, rows: Ints, alive: Flags, position: float, known: int, *, sinus: bool
+    ) -> Alignment:
+        """Refine a beat's rough position from samples before `known`. Only `sinus` beats shape the template."""
+        start = round(position) - self._before - self._search - self._settle
+        stop = start + self._settle + 2 * self._search + self._length + SINC_REACH + 2
+        if stop > known:
+            return Alignment(position, False, self._number)
+        x = filter_rows(self._sections, raw.window(start, stop)[rows])
+        alive = alive & np.isfinite(x[:, -1])
+        if not alive.any():
+            return Alignment(position, False, self._number)
+        x[~alive] = 0
+        column = position - start - self._before
+        if self._template:
+            found, correlation, matches = self._try(self._template, x, alive, learn=sinus)
+            if correlation > 0.9:
+                column = found
+            if matches or not sinus:
+                self._rival = None if sinus else self._rival
+                return Alignment(start + column + self._before, matches, self._number)
+        if sinus:
+            self._challenge(x, alive, column)
+        return Alignment(start + column + self._before, False, self._number)
+
+    def _challenge(self, x: Floats, alive: Flags, column: float) -> None:
+        if not (self._rival and self._try(self._rival, x, alive, learn=True)[2]):
+            self._rival = _Template(resample_at(x, column, self._length), np.zeros(len(x)))
+        if not self._template or self._rival.beats > min(self._template.beats, self._relearn_beats - 1):
+            self._template, self._rival = self._rival, None
+            self._number += 1
+
+    def _try(self, template: _Template, x: Floats, alive: Flags, *, learn: bool) -> tuple[float, float, bool]:
+        energy = np.einsum("ij,ij->i", template.shape, template.shape)
+        # A lead that does not repeat itself counts for less, so one bad electrode cannot reject every beat.
+        weights = (alive & (energy > 0)) / (template.misfit + 0.02 * energy.mean() + 1e-30)
+        column, correlation, gain = _correlate(x, template.shape, weights, self._settle, 2 * self._search + 1)
+        # A young template still carries the noise of its first beats.
+        needed = 1 - (1 - self._min_correlation) * (1 + 1 / template.beats)
+        matches = correlation >= needed and 0.75 < gain < 1.33
+        if learn:
+            change = (resample_at(x, column, self._length) - template.shape) * alive[:, None]
+            template.misfit += (np.einsum("ij,ij->i", change, change) - template.misfit) / 8
+            if matches:
+                template.beats += 1
+                template.shape += change / min(template.beats, _TEMPLATE_BEATS)
+        return column, correlation, matches

@@ -1,0 +1,112 @@
+"""From raw samples at any rate to the monitoring signal: 250 Hz, without offset or mains hum.
+
+The trigger, the labels, the rhythm alarms and the display use it. No high-resolution marker does.
+"""
+
+import math
+
+import numpy as np
+from scipy import signal
+
+from ..arrays import Floats, History, Records, kernel
+
+MONITOR_RATE_HZ = 250
+# A lead that holds one value for this long is disconnected or at the converter's rail.
+FLAT_S = 1.5
+# Shorter runs of missing samples are bridged, so that one lost sample does not cost a beat.
+_BRIDGE_S = 0.02
+_POLE = math.exp(-2 * math.pi * 0.5 / MONITOR_RATE_HZ)
+_NOTCHES = np.array([np.concatenate(signal.iirnotch(hz, 5, fs=MONITOR_RATE_HZ)) for hz in (50, 60)])
+
+_STATE = np.dtype(
+    [
+        ("held", "f8"),  # the last finite sample
+        ("unchanged", "i8"),
+        ("missing", "i8"),
+        ("total", "f8"),
+        ("room", "f8"),  # input samples still to be added to this output sample
+        ("running", "i8"),
+        ("baseline", "f8"),
+        ("delay", "f8", 4),
+    ]
+)
+
+
+@kernel
+def _condition(
+    samples: Floats, ratio: float, bridge: int, flat: int, state: Records, out: Floats, at: int
+) -> int:
+    column = at
+    for lead in range(samples.shape[1]):
+        s = state[lead]
+        held, unchanged, missing, total, room = s.held, s.unchanged, s.missing, s.total, s.room
+        running, baseline = s.running, s.baseline
+        d0, d1, d2, d3 = s.delay[0], s.delay[1], s.delay[2], s.delay[3]
+        row = out[lead]
+        column = at
+        for i in range(samples.shape[0]):
+            value = samples[i, lead]
+            if abs(value) < 1e12:
+                unchanged = unchanged + 1 if value == held else 0
+                if missing > bridge or (running < 0 and unchanged == 0):
+                    total, running = value * (ratio - room), 0
+                held, missing = value, 0
+            else:
+                missing += 1
+            # Each output is the mean of the input over its own 4 ms.
+            left = 1.0
+            while room <= left:
+                x = (total + held * room) * (1 / ratio)
+                left, total, room = left - room, 0.0, ratio
+                if missing > bridge or unchanged > flat:
+                    running, y = -1, np.nan
+                else:
+                    if running <= 0:
+                        running, baseline = 1, x
+                        d0 = d1 = d2 = d3 = 0.0
+                    baseline = _POLE * baseline + (1 - _POLE) * x
+                    x = x - baseline + 1e-12  # keeps silence clear of slow denormal numbers
+                    n = _NOTCHES
+                    w = n[0, 0] * x + d0
+                    d0, d1 = n[0, 1] * x + d1 - n[0, 4] * w, n[0, 2] * x - n[0, 5] * w
+                    y = n[1, 0] * w + d2
+                    d2, d3 = n[1, 1] * w + d3 - n[1, 4] * y, n[1, 2] * w - n[1, 5] * y
+                row[column] = y
+                column += 1
+            total += held * left
+            room -= left
+        s.held, s.unchanged, s.missing, s.total, s.room = held, unchanged, missing, total, room
+        s.running, s.baseline = running, baseline
+        s.delay[0], s.delay[1], s.delay[2], s.delay[3] = d0, d1, d2, d3
+    return column - at
+
+
+class Conditioner:
+    """Keeps the last `keep_s` of the monitoring signal in `history`. A dead lead reads NaN there."""
+
+    def __init__(self, rate_hz: float, lead_count: int, *, keep_s: float, largest_block: int) -> None:
+        self._rate_hz = rate_hz
+        self._ratio = rate_hz / MONITOR_RATE_HZ
+        self._bridge, self._flat = math.ceil(_BRIDGE_S * rate_hz), round(FLAT_S * rate_hz)
+        self._state = np.zeros(lead_count, _STATE)
+        self._state["room"] = self._ratio
+        self._state["missing"] = self._bridge + 1
+        self.largest_output = self._most_steps(largest_block)
+        self.history = History(lead_count, round(keep_s * MONITOR_RATE_HZ), self.largest_output)
+
+    def _most_steps(self, samples: int) -> int:
+        return int(samples / self._ratio) + 2
+
+    def process(self, samples_uv: Floats) -> int:
+        """Take a contiguous (samples, leads) block and return how many steps it added."""
+        most = self._most_steps(len(samples_uv))
+        at = self.history.grow(most)
+        count = _condition(
+            samples_uv, self._ratio, self._bridge, self._flat, self._state, self.history.data, at
+        )
+        self.history.end -= most - count
+        return count
+
+    def time_s(self, step: float) -> float:
+        """The time in the source of the middle of a step."""
+        return (step + 0.5) / MONITOR_RATE_HZ - 0.5 / self._rate_hz

@@ -1,0 +1,372 @@
+"""The trigger's kernel: it finds peaks of energy and decides which are QRS complexes.
+
+One network scores each lead from features that are free of gain and sign. A second pools those scores
+with the rhythm, so any number of leads works. All lengths are in steps of 4 ms.
+"""
+
+import math
+
+import numpy as np
+
+from ..arrays import Floats, Records, kernel, vector_kernel
+from ..network import Network
+
+LOOK_AHEAD = 50
+LOOK_BACK = 96
+ENERGY_DELAY = 12  # from the middle of a QRS to the peak of its energy
+LEAD_FEATURES = 20
+RHYTHM_FEATURES = 9
+POOLED_FEATURES = 3 + RHYTHM_FEATURES
+
+_BLOCK = 32  # levels and lead weights are renewed once a block
+_BLOCKS_A_SPAN = 12  # a span of 1.5 s nearly always holds a beat
+_SPANS = 5
+_PEAK_HALF_WIDTH = 15
+_POOLED = LOOK_AHEAD + _PEAK_HALF_WIDTH + 1
+_REFRACTORY = 50
+_WEAKEST = 0.004  # of a typical beat's energy
+_SHAPES, _SHAPE_LENGTH, _SHIFT = 4, 32, 4
+_TINY = 1e-12
+
+LEAD_STATE = np.dtype(
+    [
+        ("peaks", "f8", _SPANS),  # the highest energy in each of the last spans
+        ("blocks", "i8"),
+        ("level", "f8"),  # their median: it does not depend on past decisions, so it always recovers
+        ("log_floor", "f8"),
+        ("weight", "f8"),
+        ("beats", "i8"),
+        ("typical", "f8", 3),  # of accepted beats: log energy, log curvature, log swing
+        ("last_log_energy", "f8"),
+        ("likeness", "f8"),
+        ("shapes", "f8", (_SHAPES, _SHAPE_LENGTH)),
+        ("shape_share", "f8", _SHAPES),
+        ("shape_log_energy", "f8", _SHAPES),
+        # The candidate being judged.
+        ("usable", "i8"),
+        ("seen", "f8", 3),
+        ("match", "i8"),
+        ("match_start", "i8"),
+        ("match_likeness", "f8"),
+        ("score", "f8"),
+    ]
+)
+RHYTHM_STATE = np.dtype(
+    [
+        ("cursor", "i8"),  # the next step to take in
+        ("last_beat", "i8"),
+        ("beats", "i8"),
+        ("last_rr", "f8"),
+        ("mean_rr", "f8"),
+        ("irregularity", "f8"),
+        ("last_score", "f8"),
+        ("doubt", "f8"),
+    ]
+)
+
+
+@vector_kernel
+def _layer(x: Floats, weights: Floats, out: Floats, floor: float) -> None:
+    inputs, units = weights.shape[0] - 1, weights.shape[1]
+    for j in range(units):
+        out[j] = weights[inputs, j]
+    for i in range(inputs):
+        value = x[i]
+        if value != 0:
+            for j in range(units):
+                out[j] += value * weights[i, j]
+    for j in range(units):
+        out[j] = max(out[j], floor)
+
+
+@kernel
+def _forward(x: Floats, network: Network, scratch: Floats) -> float:
+    _layer(x, network[0], scratch[0], 0.0)
+    _layer(scratch[0], network[1], scratch[1], 0.0)
+    _layer(scratch[1], network[2], scratch[0], -30.0)
+    return float(scratch[0, 0])
+
+
+@kernel
+def _limit(value: float, bound: float) -> float:
+    return max(-bound, min(bound, value))
+
+
+@vector_kernel
+def _extremes(x: Floats, start: int, stop: int) -> tuple[float, float]:
+    part = x[start:stop]
+    low = high = part[0]
+    for i in range(len(part)):
+        low = part[i] if part[i] < low else low
+        high = part[i] if part[i] > high else high
+    return low, high
+
+
+@vector_kernel
+def _moments(x: Floats, start: int, stop: int) -> tuple[float, float, float, float]:
+    """The mean, and the mean squares of the deviation, the slope and the curvature."""
+    part = x[start - 1 : stop + 1]
+    total = square = slope = curve = 0.0
+    count = stop - start
+    for i in range(count):
+        value = part[i + 1] - part[0]
+        total += value
+        square += value * value
+        slope += (part[i + 2] - part[i]) ** 2
+        curve += (part[i + 2] - 2 * part[i + 1] + part[i]) ** 2
+    mean = total / count
+    return (
+        part[0] + mean,
+        max(square / count - mean * mean, 0.0) + _TINY,
+        slope / count + _TINY,
+        curve / count + _TINY,
+    )
+
+
+@vector_kernel
+def _match(band: Floats, start: int, s: Records, likeness: Floats) -> None:
+    """Correlate the candidate with each remembered shape, over small shifts."""
+    for k in range(_SHAPES):
+        likeness[k] = 0.0
+    s.match, s.match_start, s.match_likeness = 0, start, 0.0
+    for shift in range(start - _SHIFT, start + _SHIFT + 1):
+        part = band[shift : shift + _SHAPE_LENGTH]
+        square = _TINY
+        for i in range(_SHAPE_LENGTH):
+            square += part[i] * part[i]
+        scale = 1 / math.sqrt(square)
+        for k in range(_SHAPES):
+            product = 0.0
+            for i in range(_SHAPE_LENGTH):
+                product += part[i] * s.shapes[k, i]
+            product *= scale
+            likeness[k] = max(likeness[k], product)
+            if product > s.match_likeness:
+                s.match, s.match_start, s.match_likeness = k, shift, product
+
+
+@kernel
+def _describe_lead(wave: Floats, band: Floats, energy: Floats, at: int, s: Records, out: Floats) -> bool:
+    """Fill `out` with one lead's view of the candidate. False if the lead is dead around it."""
+    quiet_before, _ = _extremes(energy, at - 32, at)
+    quiet_after, _ = _extremes(energy, at, at + 24)
+    if quiet_before == 0 or quiet_after == 0:
+        return False
+    peak = _extremes(energy, at - 4, at + 5)[1]
+    log_energy = math.log(peak)
+    middle = at - ENERGY_DELAY
+    _, spread, slope, curve = _moments(wave, middle - 16, middle + 16)
+    mean_before, _, _, curve_before = _moments(wave, middle - 52, middle - 20)
+    mean_after, spread_after, _, curve_after = _moments(wave, middle + 24, middle + 56)
+    low, high = _extremes(wave, middle - 16, middle + 16)
+    swing = high - low + _TINY
+    s.seen[0], s.seen[1], s.seen[2] = log_energy, math.log(curve), math.log(swing)
+    _match(band, middle - _SHAPE_LENGTH // 2 + 2, s, out)
+    commonest = 0
+    for k in range(_SHAPES):
+        if s.shape_share[k] > s.shape_share[commonest]:
+            commonest = k
+    known = 1.0 if s.beats else 0.0
+    out[0] = out[commonest]
+    out[1] = s.match_likeness
+    out[2] = s.shape_share[s.match]
+    out[3] = s.likeness
+    out[4] = known * (log_energy - s.shape_log_energy[s.match])
+    out[5] = known * (log_energy - s.last_log_energy)
+    for k in range(3):
+        out[6 + k] = known * (s.seen[k] - s.typical[k])
+    out[9] = math.log(peak / max(s.level, _TINY)) if s.blocks else 0.0
+    out[10] = log_energy - s.log_floor if s.blocks else 0.0
+    out[11] = math.log(_extremes(energy, at + 18, at + LOOK_AHEAD)[1] / peak + 1e-4)
+    out[12] = math.log(_extremes(energy, at - LOOK_BACK, at - 18)[1] / peak + 1e-4)
+    out[13] = math.log(quiet_before / peak + 1e-4)
+    out[14] = math.log(quiet_after / peak + 1e-4)
+    out[15] = math.log(curve / slope)
+    out[16] = math.log(slope / spread)
+    out[17] = math.log((curve_before + curve_after) / curve + 1e-4)
+    out[18] = min(abs(mean_after - mean_before) / swing, 3.0)
+    out[19] = math.log(spread_after / spread + 1e-3)
+    for k in range(LEAD_FEATURES):
+        out[k] = _limit(out[k], 10.0)
+    return True
+
+
+@kernel
+def _describe_rhythm(step: int, strength: float, r: Records, out: Floats) -> None:
+    since = min(step - r.last_beat, 750)
+    out[0] = math.log(since / 200)
+    out[1] = math.log(since / r.mean_rr)
+    out[2] = math.log(since / r.last_rr)
+    out[3] = math.log(r.mean_rr / 200)
+    out[4] = r.irregularity
+    out[5] = min(r.beats, 8) / 8
+    out[6] = r.last_score
+    out[7] = r.doubt
+    out[8] = _limit(math.log(strength), 6.0)
+
+
+@kernel
+def _remember_shape(band: Floats, start: int, s: Records) -> None:
+    for k in range(3):
+        change = s.seen[k] - s.typical[k]
+        s.typical[k] += change / (s.beats + 1) if s.beats < 4 else _limit(change, 2.0) / 8
+    s.last_log_energy = s.seen[0]
+    s.likeness += (s.match_likeness - s.likeness) / 8
+    s.beats += 1
+    slot, rate = s.match, 0.2
+    if s.match_likeness > 0.8:
+        start = s.match_start
+    else:
+        rate = 1.0
+        for k in range(_SHAPES):
+            if s.shape_share[k] < s.shape_share[slot]:
+                slot = k
+        s.shape_share[slot] = 0.0
+    for k in range(_SHAPES):
+        s.shape_share[k] *= 15 / 16
+    s.shape_share[slot] += 1 / 16
+    s.shape_log_energy[slot] += rate * (s.seen[0] - s.shape_log_energy[slot])
+    shape, part = s.shapes[slot], band[start : start + _SHAPE_LENGTH]
+    square = mixed = _TINY
+    for i in range(_SHAPE_LENGTH):
+        square += part[i] * part[i]
+    gain = rate / math.sqrt(square)
+    for i in range(_SHAPE_LENGTH):
+        shape[i] = (1 - rate) * shape[i] + gain * part[i]
+        mixed += shape[i] * shape[i]
+    gain = 1 / math.sqrt(mixed)
+    for i in range(_SHAPE_LENGTH):
+        shape[i] *= gain
+
+
+@kernel
+def _remember_beat(step: int, score: float, r: Records) -> None:
+    if r.beats:
+        rr = min(step - r.last_beat, 600)
+        rate = max(1 / r.beats, 1 / 8)
+        if r.beats > 1:
+            r.irregularity += rate * (min(abs(math.log(rr / r.last_rr)), 0.7) - r.irregularity)
+        r.mean_rr += rate * (rr - r.mean_rr)
+        r.last_rr = rr
+    r.last_score = min(score, 8.0) / 8
+    r.last_beat = step
+    r.beats += 1
+
+
+@kernel
+def _renew_levels(energy: Floats, stop: int, leads: Records) -> None:
+    """Weight each lead by how far its beats stand above its background."""
+    total = _TINY
+    for lead in range(len(leads)):
+        s = leads[lead]
+        low, high = _extremes(energy[lead], stop - _BLOCK, stop)
+        if low > 0:
+            span = s.blocks // _BLOCKS_A_SPAN
+            if s.blocks % _BLOCKS_A_SPAN == 0 or high > s.peaks[span % _SPANS]:
+                s.peaks[span % _SPANS] = high
+                count = min(span + 1, _SPANS)
+                for i in range(count):
+                    above = 0
+                    for j in range(count):
+                        above += s.peaks[j] > s.peaks[i] or (s.peaks[j] == s.peaks[i] and j < i)
+                    if above == (count - 1) // 2:
+                        s.level = s.peaks[i]
+            s.blocks += 1
+            s.log_floor += (math.log((low + high) / 2 + 1e-4 * s.level) - s.log_floor) / min(s.blocks, 10)
+        s.weight = (s.level + _TINY) / (math.exp(s.log_floor) + 0.03 * s.level) ** 2
+        if high > 0:
+            total += s.weight * s.level
+    for lead in range(len(leads)):
+        leads[lead].weight /= total
+
+
+@kernel
+def _pool_scores(leads: Records, ranked: Floats, out: Floats) -> bool:
+    """The mean score of the more and of the less convinced half of the leads."""
+    count = 0
+    for lead in range(len(leads)):
+        if leads[lead].usable:
+            i = count
+            while i > 0 and ranked[i - 1] < leads[lead].score:
+                ranked[i] = ranked[i - 1]
+                i -= 1
+            ranked[i] = leads[lead].score
+            count += 1
+    half = (count + 1) // 2
+    out[0] = out[1] = 0.0
+    for i in range(half):
+        out[0] += ranked[i] / half
+        out[1] += ranked[count - 1 - i] / half
+    out[2] = count > 1
+    return count > 0
+
+
+@kernel
+def scan(
+    wave: Floats,
+    band: Floats,
+    energy: Floats,
+    pooled: Floats,
+    first: int,
+    end: int,
+    leads: Records,
+    rhythm: Records,
+    lead_network: Network,
+    pool_network: Network,
+    candidates: Floats,
+    features: Floats,
+) -> int:
+    """Judge up to step `end`; column 0 of each signal is step `first`. Returns the number of candidates.
+
+    Each gets a row of `candidates`: step, score, then each lead's score. A positive score is a beat.
+    Unless `features` is empty, it gets the lead network's inputs, for training.
+    """
+    r = rhythm[0]
+    x = np.empty(LEAD_FEATURES + RHYTHM_FEATURES, np.float32)
+    summary = np.empty(POOLED_FEATURES, np.float32)
+    scratch = np.empty((2, 64), np.float32)
+    ranked = np.empty(len(leads))
+    found = 0
+    while r.cursor < end:
+        start, stop = r.cursor - first, min(end, (r.cursor // _BLOCK + 1) * _BLOCK) - first
+        if r.cursor % _BLOCK == 0:
+            _renew_levels(energy, start, leads)
+            # All that the next candidates see is pooled afresh, or a change of weights would look like a peak.
+            target = pooled[start - _POOLED : start]
+            for lead in range(len(leads)):
+                weight, source = leads[lead].weight, energy[lead, start - _POOLED : start]
+                for i in range(_POOLED):
+                    target[i] = (target[i] if lead else 0.0) + weight * source[i]
+        r.cursor = stop + first
+        for at in range(start - LOOK_AHEAD, stop - LOOK_AHEAD):
+            strength = pooled[at]
+            if strength < _WEAKEST or strength <= pooled[at - 1] or strength < pooled[at + 1]:
+                continue
+            step = at + first
+            if step - r.last_beat < _REFRACTORY:
+                continue
+            if _extremes(pooled, at - _PEAK_HALF_WIDTH, at + _PEAK_HALF_WIDTH + 1)[1] > strength:
+                continue
+            _describe_rhythm(step, strength, r, summary[3:])
+            for k in range(RHYTHM_FEATURES):
+                x[LEAD_FEATURES + k] = summary[3 + k]
+            for lead in range(len(leads)):
+                s = leads[lead]
+                s.usable = _describe_lead(wave[lead], band[lead], energy[lead], at, s, x)
+                s.score = _limit(_forward(x, lead_network, scratch), 10.0) if s.usable else np.nan
+                candidates[found, 2 + lead] = s.score
+                if len(features):
+                    for k in range(len(x)):
+                        features[found, lead, k] = x[k]
+            if not _pool_scores(leads, ranked, summary):
+                continue
+            score = _forward(summary, pool_network, scratch)
+            candidates[found, 0], candidates[found, 1] = step, score
+            found += 1
+            r.doubt += (max(0.0, 1 - abs(score) / 5) - r.doubt) / 12
+            if score > 0:
+                _remember_beat(step, score, r)
+                for lead in range(len(leads)):
+                    if leads[lead].usable:
+                        _remember_shape(band[lead], at - ENERGY_DELAY - _SHAPE_LENGTH // 2 + 2, leads[lead])
+    return found

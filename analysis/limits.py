@@ -1,0 +1,15 @@
+"""The signals that hrecg takes."""
+
+from .errors import InputError
+
+MOST_LEADS = 128
+LOWEST_RATE_HZ, HIGHEST_RATE_HZ = 100, 16_000
+
+
+def check_signal(rate_hz: float, lead_count: int) -> None:
+    if not LOWEST_RATE_HZ <= rate_hz <= HIGHEST_RATE_HZ:
+        raise InputError(
+            f"a rate of {rate_hz:g} Hz is outside {LOWEST_RATE_HZ} to {HIGHEST_RATE_HZ} Hz: check it, or set --rate"
+        )
+    if not 1 <= lead_count <= MOST_LEADS:
+        raise InputError(f"{lead_count} leads is outside 1 to {MOST_LEADS}: choose with --leads")

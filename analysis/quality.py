@@ -1,0 +1,59 @@
+"""Signal quality of each lead."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .arrays import Floats, kernel, vector_kernel
+
+_PIECES = 8
+_LARGEST_ECG_UV, _SMALLEST_QRS_UV = 20_000.0, 40.0
+
+
+class LeadQuality(NamedTuple):
+    noise_uv: Floats  # above roughly 30 Hz, mains hum included
+    interference_uv: Floats  # the same without the hum: what can mislead the trigger
+    swing_uv: Floats
+
+
+@vector_kernel
+def _roughness(x: Floats, lag: int) -> float:
+    """The RMS of a second difference, scaled to read white noise as it is."""
+    total = 0.0
+    for i in range(len(x) - 2 * lag):
+        total += (x[i] - 2 * x[i + lag] + x[i + 2 * lag]) ** 2
+    return math.sqrt(total / (len(x) - 2 * lag) / 6)
+
+
+@kernel
+def _background(x: Floats, lag: int) -> Floats:
+    """The third quietest of eight pieces, which no QRS reaches. NaN if a sample is missing."""
+    out, ranked = np.empty(len(x)), np.empty(_PIECES)
+    length = x.shape[1] // _PIECES
+    for lead in range(len(x)):
+        total = 0.0
+        for piece in range(_PIECES):
+            value, i = _roughness(x[lead, piece * length : (piece + 1) * length], lag), piece
+            total += value
+            while i > 0 and ranked[i - 1] > value:
+                ranked[i] = ranked[i - 1]
+                i -= 1
+            ranked[i] = value
+        out[lead] = ranked[2] if math.isfinite(total) else np.nan
+    return out
+
+
+def assess_leads(raw_uv: Floats, rate_hz: float, monitor_uv: Floats) -> LeadQuality:
+    """From the last second of the raw signal and of the monitoring signal, both (leads, samples)."""
+    raw_uv, monitor_uv = np.ascontiguousarray(raw_uv), np.ascontiguousarray(monitor_uv)
+    noise_uv = _background(raw_uv, max(round(0.005 * rate_hz), 1))
+    return LeadQuality(noise_uv, _background(monitor_uv, 1), np.ptp(monitor_uv, axis=1))
+
+
+def implausible_amplitude(qrs_uv: float) -> str | None:
+    """Why a QRS of this size, in its largest lead, cannot be in the units that were stated."""
+    if _SMALLEST_QRS_UV <= qrs_uv <= _LARGEST_ECG_UV:
+        return None
+    size = f"{qrs_uv:.2g} µV" if qrs_uv < 1000 else f"{qrs_uv / 1000:.0f} mV"
+    return f"a QRS of {size} is implausible: check the source's units, or set --units"
