@@ -1,0 +1,1 @@
+"""Sources that yield blocks of samples in µV, and the recorder."""

@@ -1,0 +1,49 @@
+"""Plays stored samples as a recorder would send them."""
+
+import math
+import time
+
+import numpy as np
+
+from ..analysis.arrays import Floats
+from .source import Source, SourceInfo
+
+_BLOCK_S = 0.04  # of the clock
+
+
+class Paced(Source):
+    """`speed` is a multiple of real time, or infinity. The first `head_start_s` come at full speed."""
+
+    def __init__(self, source: Source, speed: float = 1.0, *, head_start_s: float = 0.0) -> None:
+        self._source, self.speed, self._head_start_s = source, speed, head_start_s
+        self._ready: Floats = np.empty((0, 0))
+        self._sent = 0
+        self._began_s: float | None = None
+
+    def open(self) -> SourceInfo:
+        info = self._source.open()
+        self._rate_hz = info.rate_hz
+        return info
+
+    @property
+    def rushing(self) -> bool:
+        return math.isinf(self.speed) or self._sent < self._head_start_s * self._rate_hz
+
+    def read(self) -> Floats | None:
+        if not len(self._ready):
+            if (block := self._source.read()) is None:
+                return None
+            self._ready = block
+        rushing = self.rushing
+        count = math.ceil(self._rate_hz * (1.0 if rushing else min(_BLOCK_S * self.speed, 1.0)))
+        block, self._ready = self._ready[:count], self._ready[count:]
+        if not rushing:
+            per_second = self._rate_hz * self.speed
+            if self._began_s is None:
+                self._began_s = time.monotonic() - self._sent / per_second
+            time.sleep(max(self._began_s + (self._sent + len(block)) / per_second - time.monotonic(), 0))
+        self._sent += len(block)
+        return block
+
+    def close(self) -> None:
+        self._source.close()

@@ -1,0 +1,67 @@
+"""What every source of samples has in common."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Generator
+from dataclasses import dataclass
+
+from ..analysis.arrays import Floats
+
+
+@dataclass(frozen=True, kw_only=True)
+class SourceOptions:
+    """What a source does not state, or states wrongly."""
+
+    rate_hz: float | None = None
+    units: str | None = None
+    leads: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class SourceInfo:
+    kind: str
+    rate_hz: float
+    leads: tuple[str, ...]
+    step_uv: tuple[float, ...] | None = None  # one count of each lead's converter
+    duration_s: float | None = None
+    simulated: bool = False
+    replay: bool = False
+
+
+class SourceLost(Exception):
+    """The device is gone or silent. It may come back."""
+
+
+class Source(ABC):
+    """Yields (samples, leads) blocks in µV. NaN is a lost sample, and infinity a lead that is off."""
+
+    warning: str | None = None
+    lost: str | None = None  # why no samples are coming just now
+
+    @abstractmethod
+    def open(self) -> SourceInfo: ...
+
+    @abstractmethod
+    def read(self) -> Floats | None:
+        """The next block, which may be empty, within about a second. None is the end."""
+
+    @abstractmethod
+    def close(self) -> None: ...
+
+
+class Stored(Source):
+    """Samples that can be had at any speed, from the start each time it is opened."""
+
+    def __init__(self, info: SourceInfo, blocks: Callable[[], Generator[Floats, None, None]]) -> None:
+        self.info, self.blocks = info, blocks
+        self._reading: Generator[Floats, None, None] | None = None
+
+    def open(self) -> SourceInfo:
+        self._reading = self.blocks()
+        return self.info
+
+    def read(self) -> Floats | None:
+        return next(self._reading, None) if self._reading else None
+
+    def close(self) -> None:
+        if self._reading:
+            self._reading.close()

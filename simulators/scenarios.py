@@ -1,0 +1,98 @@
+"""What the synthetic heart can be made to do, and the named cases."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from ..analysis.errors import InputError
+
+_RANGES = {
+    "heart_rate_bpm": (20, 220),
+    "vt_rate_bpm": (60, 300),
+    "rr_variation_ms": (0, 100),
+    "qtc_ms": (300, 650),
+    "noise_uv": (0, 1e5),
+    "conduction_jitter_ms": (0, 10),
+    "late_potential_ms": (5, 120),
+    "repeat_s": (1, math.inf),
+}
+
+
+@dataclass(frozen=True)
+class Episode:
+    kind: Literal["vt", "vf", "asystole", "bundle_branch_block", "atrial_fibrillation"]
+    start_s: float = 0.0
+    duration_s: float = math.inf
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scenario:
+    """Every field is a truth that the analysis can be checked against."""
+
+    leads: Literal["xyz", "12", "torso"] = "xyz"
+    heart_rate_bpm: float = 70.0
+    rr_variation_ms: float = 35.0
+    breathing: float = 1.0  # scales the rocking of the heart's axis and the baseline wander
+    noise_uv: float = 5.0  # white; its RMS when sampled at 1000 Hz
+    hum_uv: float = 0.0
+    hum_hz: float = 50.0
+    t_wave_gain: float = 1.0
+    qtc_ms: float = 400.0  # Fridericia
+    late_potential_uv: float = 0.0  # RMS of the vector magnitude
+    late_potential_ms: float = 45.0
+    conduction_jitter_ms: float = 0.0
+    notch_uv: float = 0.0  # RMS in each of X, Y, Z
+    alternans_uv: float = 0.0  # at the T peak in X: half the difference between odd and even beats
+    ventricular_share: float = 0.0
+    supraventricular_share: float = 0.0
+    turbulence_onset_percent: float = -2.0
+    turbulence_slope_ms: float = 8.0
+    vt_rate_bpm: float = 170.0
+    episodes: tuple[Episode, ...] = ()
+    repeat_s: float = math.inf  # the episodes come again after this long
+
+    def __post_init__(self) -> None:
+        for name, (low, high) in _RANGES.items():
+            if not low <= getattr(self, name) <= high:
+                raise InputError(f"{name} must be from {low} to {high}, not {getattr(self, name)}")
+
+    def during(self, time_s: float) -> set[str]:
+        """The kinds of episode under way."""
+        time_s %= self.repeat_s
+        return {e.kind for e in self.episodes if e.start_s <= time_s < e.start_s + e.duration_s}
+
+
+_SCARRED = Scenario(
+    heart_rate_bpm=78,
+    rr_variation_ms=14,
+    late_potential_uv=12,
+    notch_uv=8,
+    conduction_jitter_ms=0.6,
+    ventricular_share=0.03,
+    turbulence_onset_percent=0.5,
+    turbulence_slope_ms=1.0,
+)
+SCENARIOS = {
+    "healthy": Scenario(),
+    "late-potentials": Scenario(late_potential_uv=12),
+    "variable-conduction": Scenario(conduction_jitter_ms=1.0),
+    "intra-qrs-notches": Scenario(notch_uv=8),
+    "alternans": Scenario(heart_rate_bpm=105, rr_variation_ms=8, alternans_uv=20),
+    "ectopy": Scenario(ventricular_share=0.04, supraventricular_share=0.01),
+    "bundle-branch-block": Scenario(episodes=(Episode("bundle_branch_block"),)),
+    "atrial-fibrillation": Scenario(heart_rate_bpm=88, episodes=(Episode("atrial_fibrillation"),)),
+    "vt": Scenario(episodes=(Episode("vt", 60, 20),), repeat_s=180),
+    "vf": Scenario(episodes=(Episode("vf", 60, 20),), repeat_s=180),
+    "asystole": Scenario(episodes=(Episode("asystole", 60, 12),), repeat_s=180),
+    "scarred": _SCARRED,
+    "scarred-vt": replace(_SCARRED, heart_rate_bpm=92, episodes=(Episode("vt", 360, 15),), repeat_s=420),
+    "twelve-lead": Scenario(leads="12"),
+    "torso": Scenario(leads="torso"),
+}
+
+
+def find_scenario(name: str) -> Scenario:
+    try:
+        return SCENARIOS[name.lower().replace("_", "-")]
+    except KeyError:
+        raise InputError(f"no scenario is called {name!r}: choose from {', '.join(SCENARIOS)}") from None

@@ -1,0 +1,108 @@
+"""The shape of one synthetic beat: smooth lobes with exact ends, each a dipole at one site."""
+
+import math
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from ..analysis.arrays import Floats
+from .fractionation import Fractionation
+from .rhythm import BREATHING_HZ, Activation
+from .scenarios import Scenario
+
+P_ONSET_MS = -165.0
+R_PEAK_MS = 41.0
+_ATRIA, _SEPTUM, _WALL, _BASE = range(4)
+
+# Rows: start and width in ms from the QRS onset, site, and the dipole in µV.
+_P = [(P_ONSET_MS, 75, _ATRIA, 35, 95, -35), (P_ONSET_MS + 30, 75, _ATRIA, 60, 55, 30)]
+_ECTOPIC_P = [(-130, 80, _ATRIA, 30, -90, 20)]
+_NORMAL = [
+    (0, 26, _SEPTUM, -90, -25, -190),
+    (14, 54, _WALL, 1100, 720, 120),
+    (30, 20, _WALL, 110, 90, -60),
+    (42, 36, _BASE, -140, 40, 520),
+    (62, 28, _BASE, -170, -130, 190),
+]
+_BLOCKED = [
+    (0, 40, _SEPTUM, 160, 60, -110),
+    (15, 75, _SEPTUM, 640, 260, 1050),
+    (60, 70, _WALL, 820, 160, 800),
+    (112, 40, _BASE, 300, -90, 220),
+]
+_VENTRICULAR = [
+    (0, 100, _WALL, -750, 1250, -700),
+    (48, 76, _SEPTUM, -480, 800, 420),
+    (100, 56, _BASE, 180, -260, 260),
+]
+_T_NORMAL, _T_BLOCKED, _T_VENTRICULAR = (270, 190, -130), (-240, -70, -400), (330, -500, 170)
+
+
+class BeatShapes:
+    def __init__(self, scenario: Scenario, vectors: Floats, seed: int) -> None:
+        self._scenario, self._vectors, self._seed = scenario, vectors, seed
+        width_ms = self._width_ms(_NORMAL)
+        self._texture = Fractionation(width_ms, 0, (70, 180), edge_ms=10)
+        self._notches = Fractionation(width_ms - 20, seed + 1, (40, 250))
+        # It starts under the last deflection, so that it runs on from the QRS.
+        self._late = Fractionation(scenario.late_potential_ms + 6, seed + 2)
+
+    @staticmethod
+    def _width_ms(lobes: list[tuple[int, int, int, int, int, int]]) -> float:
+        return float(max(start + width for start, width, *_ in lobes))
+
+    @staticmethod
+    def _kind(beat: Activation) -> tuple[list[tuple[int, int, int, int, int, int]], tuple[int, int, int]]:
+        if beat.label == "V":
+            return _VENTRICULAR, _T_VENTRICULAR
+        return (_BLOCKED, _T_BLOCKED) if beat.blocked else (_NORMAL, _T_NORMAL)
+
+    def qrs_ms(self, beat: Activation) -> float:
+        """Late potentials included."""
+        late = beat.label != "V" and self._scenario.late_potential_uv > 0
+        return self._width_ms(self._kind(beat)[0]) + late * self._scenario.late_potential_ms
+
+    def qt_ms(self, beat: Activation) -> float:
+        widening_ms = self._width_ms(self._kind(beat)[0]) - self._width_ms(_NORMAL)
+        return self._scenario.qtc_ms * math.cbrt(beat.cycle_s) + 0.7 * widening_ms
+
+    def _lobes(self, beat: Activation, jitter_ms: Floats) -> Floats:
+        scenario = self._scenario
+        qrs, t_dipole = self._kind(beat)
+        qt_ms, st_ms = self.qt_ms(beat), self.qt_ms(beat) - self._width_ms(qrs) + 10
+        t_uv = scenario.t_wave_gain * np.array(t_dipole)
+        alternans_uv = (-1) ** beat.number * scenario.alternans_uv * np.array([1, 0.6, -0.4])
+        lobes: list[tuple[float, ...]] = [
+            *qrs,
+            (qt_ms - st_ms, st_ms, _SEPTUM, *(0.4 * t_uv + (0, -15, -25))),
+            (qt_ms - 0.55 * st_ms, 0.55 * st_ms, _WALL, *(0.8 * t_uv + alternans_uv)),
+        ]
+        if beat.p_wave and beat.label != "V":
+            lobes += _P if beat.label == "N" else _ECTOPIC_P
+        table = np.array(lobes)
+        table[1 : len(qrs), 0] += jitter_ms[1 : len(qrs)]
+        return table
+
+    def render(self, beat: Activation, time_ms: Floats) -> Floats:
+        """(times, leads) in µV, at times from the QRS onset."""
+        scenario = self._scenario
+        jitter_ms = np.zeros(len(_NORMAL))
+        if scenario.conduction_jitter_ms:
+            random = np.random.default_rng([self._seed, 3, beat.number])
+            jitter_ms = random.normal(0, scenario.conduction_jitter_ms, len(_NORMAL))
+        breath = scenario.breathing * math.sin(2 * math.pi * BREATHING_HZ * beat.onset_s)
+        rocking = Rotation.from_rotvec(np.radians([0.6, 0.8, 2.0]) * breath).as_matrix()
+        vectors = self._vectors @ (rocking * (1 + 0.03 * breath))
+        lobes = self._lobes(beat, jitter_ms)
+        phase = (time_ms[:, None] - lobes[:, 0]) / lobes[:, 1]
+        shapes = np.sin(np.pi * phase, out=np.zeros_like(phase), where=(phase > 0) & (phase < 1)) ** 2
+        signal_uv: Floats = shapes @ np.einsum("klx,kx->kl", vectors[lobes[:, 2].astype(int)], lobes[:, 3:])
+        if beat.label != "V":
+            fine_uv = 14 * self._texture(time_ms - jitter_ms[0])
+            if scenario.notch_uv:
+                fine_uv += scenario.notch_uv * math.sqrt(3) * self._notches(time_ms - 10)
+            if scenario.late_potential_uv:
+                start_ms = self.qrs_ms(beat) - self._late.duration_ms
+                fine_uv += scenario.late_potential_uv * self._late(time_ms - start_ms)
+            signal_uv += fine_uv @ vectors[_WALL].T
+        return signal_uv
