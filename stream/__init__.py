@@ -1,0 +1,1 @@
+"""The per-bed engine, alarms, messages, the async pipeline and MQTT."""

@@ -1,0 +1,44 @@
+"""A broker inside the process, for one machine."""
+
+import ipaddress
+import logging
+import socket
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+
+import amqtt.broker
+
+from .mqtt import Broker, BrokerError
+
+
+@asynccontextmanager
+async def embedded_broker(host: str = "127.0.0.1", port: int = 0) -> AsyncIterator[Broker]:
+    """Port 0 takes a free one. It has no logins, so it refuses any address but loopback."""
+    try:
+        address = ipaddress.IPv4Address("127.0.0.1" if host == "localhost" else host)
+    except ValueError:
+        address = None
+    if not (address and address.is_loopback):
+        raise BrokerError(
+            f"the embedded broker listens on loopback only, not on {host}: use Mosquitto with --broker"
+        )
+    for name in ("amqtt", "transitions"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
+    try:
+        with socket.create_server((str(address), port)) as probe:
+            port = probe.getsockname()[1]
+    except OSError as error:
+        raise BrokerError(
+            f"cannot listen on port {port} ({error.strerror}): choose another with --broker-port"
+        ) from None
+    broker = amqtt.broker.Broker(
+        {
+            "listeners": {"default": {"type": "tcp", "bind": f"{address}:{port}"}},
+            "plugins": {"amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}},
+        }
+    )
+    await broker.start()
+    try:
+        yield Broker(host=str(address), port=port)
+    finally:
+        await broker.shutdown()

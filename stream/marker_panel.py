@@ -1,0 +1,124 @@
+"""Runs the markers of one bed: checks their needs, times their updates and contains their faults."""
+
+import logging
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from ..acquisition.config import convert
+from ..analysis.errors import InputError, Learning, NotMeasurable
+from .averages import SettledBeat
+from .markers.base import Bed, Marker, MarkerSettings, Measurement
+from .messages import Result, Update
+from .settings import Settings
+
+log = logging.getLogger(__name__)
+_RATE_TOLERANCE = 0.98
+
+
+def explain(error: Exception, name: str) -> dict[str, object]:
+    """The status fields of a result that `error` prevented."""
+    if isinstance(error, Learning):
+        progress, ready_in_s = round(error.progress, 3), round(error.ready_in_s)
+        return {"status": "learning", "reason": str(error), "progress": progress, "ready_in_s": ready_in_s}
+    if isinstance(error, NotMeasurable):
+        return {"status": "unavailable", "reason": str(error)}
+    log.error("%s failed", name, exc_info=error)
+    return {"status": "unavailable", "reason": f"failed with {type(error).__name__}: {error}"}
+
+
+class Job(NamedTuple):
+    """One update of one marker. Jobs may run in another thread, but in order."""
+
+    marker: Marker
+    time_s: float
+    measurement: Measurement | Exception
+
+    def run(self) -> Update:
+        try:
+            if isinstance(self.measurement, Exception):
+                raise self.measurement
+            result: Result = self.measurement()
+        except Exception as error:
+            result = self.marker.result_type(**explain(error, self.marker.name))  # type: ignore[arg-type]
+        return Update("marker", self.marker.name, self.time_s, result)
+
+
+def marker_settings(
+    settings: Settings, kinds: Sequence[type[Marker]], where: str = ""
+) -> dict[str, MarkerSettings]:
+    names = [kind.name for kind in kinds]
+    for name in settings.markers:
+        if name not in names:
+            raise InputError(
+                f"{where}markers.{name}: there is no such marker; choose from {', '.join(names)}"
+            )
+    return {
+        kind.name: convert(
+            settings.markers.get(kind.name, {}), kind.settings_type, f"{where}markers.{kind.name}"
+        )
+        for kind in kinds
+    }
+
+
+class MarkerPanel:
+    def __init__(self, bed: Bed, kinds: Sequence[type[Marker]]) -> None:
+        self._bed = bed
+        settings = marker_settings(bed.settings, kinds)
+        self.markers = [kind(bed, settings[kind.name]) for kind in kinds]
+        self._never = {marker: reason for marker in self.markers if (reason := self._never_possible(marker))}
+        self._observers = [
+            m for m in self.markers if m not in self._never and type(m).observe is not Marker.observe
+        ]
+        self._due_s = dict.fromkeys(self.markers, 0.0)
+        self._faults: dict[Marker, Exception] = {}
+
+    def _never_possible(self, marker: Marker) -> str | None:
+        bed, needs = self._bed, marker.needs
+        if not marker.settings.enabled:
+            return "switched off in the settings"
+        if bed.rate_hz < needs.rate_hz * _RATE_TOLERANCE:
+            return f"needs {needs.rate_hz:g} Hz, source has {bed.rate_hz:g} Hz"
+        if needs.xyz and not bed.averages.xyz_map:
+            return "needs leads X, Y and Z, or I, II and V1 to V6: name them with --leads"
+        if len(bed.leads) < needs.leads:
+            return f"needs {needs.leads} leads, source has {len(bed.leads)}"
+        return None
+
+    def restart(self) -> None:
+        for marker in self.markers:
+            marker.restart()
+            self._due_s[marker] = min(self._due_s[marker], self._bed.now_s)
+
+    def observe(self, beat: SettledBeat) -> None:
+        for marker in self._observers:
+            try:
+                marker.observe(beat)
+            except Exception as error:
+                self._faults[marker] = error
+
+    def due(self, *, everything: bool = False) -> list[Job]:
+        now_s = self._bed.now_s
+        markers = [marker for marker, due_s in self._due_s.items() if everything or due_s <= now_s]
+        if not markers:
+            return []
+        tracker = self._bed.tracker
+        amplitude, fibrillating = tracker.amplitude_problem(), tracker.is_fibrillating()
+        jobs = []
+        for marker in markers:
+            self._due_s[marker] = float("inf") if marker in self._never else now_s + marker.settings.period_s
+            measurement: Measurement | Exception
+            try:
+                if marker in self._never:
+                    raise NotMeasurable(self._never[marker])
+                if marker in self._faults:
+                    marker.restart()
+                    raise self._faults.pop(marker)
+                if marker.needs.microvolts and amplitude:
+                    raise NotMeasurable(amplitude)
+                if marker.needs.sinus_rhythm and fibrillating:
+                    raise NotMeasurable("needs sinus rhythm, and this one is irregular with no steady P wave")
+                measurement = marker.prepare()
+            except Exception as error:
+                measurement = error
+            jobs.append(Job(marker, now_s, measurement))
+        return jobs

@@ -1,0 +1,108 @@
+"""What a marker is, and what it can read."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ...acquisition.config import Section
+from ...analysis.arrays import Floats
+from ...analysis.beats.averaging import Average
+from ...analysis.errors import Learning, NotMeasurable
+from ..averages import Averages, SettledBeat
+from ..beats import BeatTracker
+from ..messages import Result
+from ..settings import Seconds, Settings
+
+Measurement = Callable[[], Result]
+
+
+class MarkerSettings(Section, frozen=True):
+    enabled: bool = True
+    period_s: Seconds = 10
+
+
+@dataclass(frozen=True, kw_only=True)
+class Needs:
+    """The engine checks these, and gives the reason when one is not met."""
+
+    rate_hz: float = 0
+    leads: int = 1
+    xyz: bool = False
+    microvolts: bool = False  # a QRS of plausible size
+    sinus_rhythm: bool = False
+
+
+@dataclass
+class Bed:
+    """The engine's state, for markers to read."""
+
+    rate_hz: float
+    leads: Sequence[str]
+    settings: Settings
+    tracker: BeatTracker
+    averages: Averages
+    now_s: float = 0.0
+
+    @property
+    def beat_s(self) -> float:
+        """Roughly how long one more beat takes."""
+        rate_bpm = self.tracker.recent[-1].event.heart_rate_bpm if self.tracker.recent else None
+        return 60 / (rate_bpm or 70)
+
+    def check_fresh(self, added_s: float) -> None:
+        if self.now_s - added_s > self.settings.average.stale_s:
+            raise NotMeasurable(
+                f"no beat was fit to use for {self.now_s - added_s:.0f} s: {self.averages.why_stalled()}"
+            )
+
+    def xyz_average(self, min_beats: int) -> Average:
+        self.check_fresh(self.averages.xyz_added_s)
+        self.check_beats(len(self.averages.xyz), min_beats)
+        return self.averages.xyz.current()
+
+    def all_leads_average(self, min_beats: int) -> Average:
+        self.check_fresh(self.averages.all_leads_added_s)
+        self.check_beats(len(self.averages.all_leads), min_beats)
+        return self.averages.all_leads.current()
+
+    def check_beats(self, have: int, need: int) -> None:
+        if have < need:
+            raise Learning(have, need, "sinus beats", self.beat_s)
+
+
+class Marker(ABC):
+    """`observe` and `prepare` run in step with the signal, and must be quick."""
+
+    name: ClassVar[str]
+    needs: ClassVar[Needs] = Needs()
+    result_type: ClassVar[type[Result]]
+    settings_type: ClassVar[type[MarkerSettings]] = MarkerSettings
+    published: ClassVar[bool] = True
+
+    def __init__(self, bed: Bed, settings: Any) -> None:
+        self.bed, self.settings = bed, settings
+        self.restart()
+
+    def restart(self) -> None:  # noqa: B027
+        """Forget what was gathered: the QRS has changed, the signal was away, or a user asked."""
+
+    def observe(self, beat: SettledBeat) -> None:  # noqa: B027
+        """Every beat comes here, in order, about a second after it."""
+
+    @abstractmethod
+    def prepare(self) -> Measurement:
+        """Copy what the measurement needs. It may then run later, in another thread.
+
+        Both steps may raise `Learning` or `NotMeasurable`.
+        """
+
+
+def rounded(values: Floats, decimals: int) -> Any:
+    """Nested lists for a message, with None for NaN."""
+    values = np.round(np.asarray(values, float), decimals)
+    plain = values.astype(object)
+    plain[~np.isfinite(values)] = None
+    return plain.tolist()

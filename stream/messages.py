@@ -1,0 +1,232 @@
+"""What a bed says and is told: the types, the topics and the wire formats."""
+
+import re
+import struct
+from datetime import UTC, datetime
+from typing import Annotated, Any, Literal, NamedTuple
+
+import msgspec
+import numpy as np
+from msgspec import Meta, Struct
+from numpy.typing import NDArray
+
+SCHEMA = 1
+ROOT = "hrecg/v1"
+BED_ID = re.compile(r"[A-Za-z0-9_-]{1,64}")
+NAME = re.compile(r"[a-z][a-z0-9_]{0,47}")
+
+Evidence = Literal["published_rule", "patient_outcomes", "patient_diagnoses", "simulated_cases"]
+Priority = Literal["high", "medium", "low"]
+EVIDENCE_WORDS: dict[str, str] = {
+    "published_rule": "a published rule",
+    "patient_outcomes": "trained on patient outcomes",
+    "patient_diagnoses": "trained on patient diagnoses",
+    "simulated_cases": "trained on simulated cases, not validated on patients",
+}
+NOTICE = "Research software, not a certified medical device. Do not use it for patient care."
+
+
+class Envelope(Struct, kw_only=True):
+    """These fields stand beside the others in every JSON message from a bed."""
+
+    schema: Literal[1]
+    bed: str
+    run: Annotated[str, Meta(pattern="^[0-9a-f]{16}$", description="New with every start.")]
+    seq: Annotated[int, Meta(ge=0, le=2**53, description="Counts the messages of a run.")]
+    time: Annotated[datetime, Meta(tz=True)]
+    time_s: Annotated[float, Meta(ge=0, le=1e10, description="Seconds of signal since the run began.")]
+
+
+class Beat(Struct, frozen=True, kw_only=True):
+    time_s: float
+    label: Literal["N", "S", "V", "F", "Q"]
+    rr_ms: float | None = None
+    heart_rate_bpm: float | None = None
+
+
+class Gap(Struct, frozen=True, kw_only=True):
+    """A stretch in which no lead had samples."""
+
+    onset_s: float
+    duration_s: float
+
+
+class Lead(Struct, frozen=True, kw_only=True):
+    name: str
+    state: Literal["good", "noisy", "off"]
+    noise_uv: float | None = None
+
+
+class Quality(Struct, frozen=True, kw_only=True):
+    state: Literal["good", "degraded", "noisy", "off", "implausible"]
+    reason: str | None = None
+    leads: list[Lead] = []
+    heart_rate_bpm: float | None = None
+
+
+class Result(Struct, kw_only=True):
+    """What every marker and risk has. A value that the signal does not support is null."""
+
+    status: Literal["learning", "provisional", "ready", "unavailable"] = "ready"
+    reason: str | None = None
+    progress: Annotated[float, Meta(ge=0, le=1)] | None = None
+    ready_in_s: float | None = None
+
+    @property
+    def has_values(self) -> bool:
+        return self.status in ("ready", "provisional")
+
+
+class Risk(Result, kw_only=True):
+    evidence: Evidence
+    model: str
+    score: Annotated[float, Meta(ge=0, le=1)] | None = None
+    elevated: bool | None = None
+    threshold: float | None = None
+    members: dict[str, float] | None = None
+    card: dict[str, Any] | None = None
+
+
+class Alarm(Struct, frozen=True, kw_only=True):
+    id: Annotated[str, Meta(max_length=128)]
+    kind: str
+    priority: Priority
+    state: Annotated[
+        Literal["active", "acknowledged", "latched", "ended"],
+        Meta(description="A latched alarm is over, but nobody has acknowledged it."),
+    ]
+    onset_s: float
+    raised_s: float
+    ended_s: float | None = None
+    detail: str = ""
+    evidence: Evidence | None = None
+
+
+class SourceDescription(Struct, frozen=True, kw_only=True):
+    kind: Annotated[str, Meta(description="Never a file or stream name, which could name a patient.")]
+    rate_hz: float
+    leads: list[str]
+    waveform_leads: list[str]
+    simulated: bool = False
+    replay: bool = False
+
+
+class Status(Struct, frozen=True, kw_only=True):
+    state: Literal["online", "offline"]
+    reason: str | None = None
+    failed: Annotated[bool, Meta(description="It went offline unasked.")] = False
+    source: SourceDescription | None = None
+    quality: Quality | None = None
+    lag_s: float = 0.0
+    samples_lost: int = 0
+    messages_dropped: int = 0
+    updates_skipped: int = 0
+    recording: bool = False
+    warnings: list[str] = []
+
+
+class Command(Struct, frozen=True, kw_only=True):
+    command: Literal["acknowledge", "restart_average", "end_recording"]
+    id: Annotated[str | None, Meta(description="The alarm to acknowledge; all of them if absent.")] = None
+    run: Annotated[str | None, Meta(description="If given, any other run ignores the command.")] = None
+
+
+class Update(NamedTuple):
+    """A new value of a marker or a risk."""
+
+    group: Literal["marker", "risk"]
+    name: str
+    time_s: float
+    result: Result
+
+
+class Waveform(NamedTuple):
+    first: int  # samples at `rate_hz` since the run began
+    rate_hz: int
+    samples_uv: NDArray[np.floating[Any]]  # (leads, samples); NaN where there is no signal
+
+
+Event = Beat | Gap | Quality | Update | Alarm | Waveform
+
+WAVEFORM_HEADER = struct.Struct("<BBHHH8sQf")  # version, 0, leads, samples, rate, run, first, µV a count
+NO_SIGNAL = -32768
+
+
+def encode_waveform(waveform: Waveform, run: str) -> bytes:
+    leads, count = waveform.samples_uv.shape
+    missing = np.isnan(waveform.samples_uv)
+    samples_uv = np.where(missing, 0, waveform.samples_uv)
+    step_uv = max(1.0, float(np.abs(samples_uv).max(initial=0)) / 32000)
+    counts = np.where(missing, NO_SIGNAL, np.rint(samples_uv / step_uv)).astype("<i2")
+    header = WAVEFORM_HEADER.pack(
+        SCHEMA, 0, leads, count, waveform.rate_hz, bytes.fromhex(run), waveform.first, step_uv
+    )
+    return header + counts.tobytes()
+
+
+def decode_waveform(payload: bytes) -> tuple[str, Waveform]:
+    """The run and its samples. Raises ValueError for anything else."""
+    if len(payload) < WAVEFORM_HEADER.size:
+        raise ValueError("too short for a waveform")
+    version, _, leads, count, rate_hz, run, first, step_uv = WAVEFORM_HEADER.unpack_from(payload)
+    if version != SCHEMA or not (
+        0 < rate_hz <= 1000 and 0 < leads <= 128 and 0 < step_uv < 1e12 and first < 2**48
+    ):
+        raise ValueError("not a waveform of this version")
+    counts = np.frombuffer(payload, "<i2", offset=WAVEFORM_HEADER.size).reshape(leads, count)
+    return run.hex(), Waveform(first, rate_hz, np.where(counts == NO_SIGNAL, np.nan, counts * step_uv))
+
+
+def topic(bed: str, suffix: str) -> str:
+    return f"{ROOT}/{bed}/{suffix}"
+
+
+def encode(body: Struct, *, bed: str, run: str, seq: int, time_s: float) -> bytes:
+    """msgspec writes NaN as null, so the JSON is always valid."""
+    now = datetime.now(UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+    envelope = {"schema": SCHEMA, "bed": bed, "run": run, "seq": seq, "time": now, "time_s": round(time_s, 6)}
+    return msgspec.json.encode(envelope | msgspec.structs.asdict(body))
+
+
+class Received(NamedTuple):
+    bed: str
+    suffix: str
+    envelope: Envelope
+    body: Status | Beat | Result | Alarm
+    fields: dict[str, Any]  # the whole message, with what `body` has no field for
+
+
+_BODIES: dict[str, type[Status | Beat | Result | Alarm]] = {
+    "status": Status,
+    "beat": Beat,
+    "marker/": Result,
+    "risk/": Risk,
+    "alarm/": Alarm,
+}
+
+
+def split_topic(name: str) -> tuple[str, str]:
+    """The bed and the rest. Raises ValueError for a topic that is not ours."""
+    bed, _, suffix = name.removeprefix(f"{ROOT}/").partition("/")
+    if not name.startswith(f"{ROOT}/") or not BED_ID.fullmatch(bed):
+        raise ValueError(f"not a topic of a bed: {name!r}")
+    return bed, suffix
+
+
+def decode(bed: str, suffix: str, payload: bytes) -> Received:
+    """Check a JSON message against its topic. Raises ValueError if it is malformed or foreign."""
+    group, slash, name = suffix.partition("/")
+    if group + slash not in _BODIES or (slash and not NAME.fullmatch(name)):
+        raise ValueError(f"no message has the topic {suffix!r}")
+    try:
+        fields = msgspec.json.decode(payload)
+        envelope, body = msgspec.convert(fields, Envelope), msgspec.convert(fields, _BODIES[group + slash])
+    except (msgspec.MsgspecError, RecursionError) as error:
+        raise ValueError(str(error)) from error
+    if (
+        envelope.bed != bed
+        or (isinstance(body, Alarm) and body.kind != name)
+        or (group == "marker" and "status" not in fields)
+    ):
+        raise ValueError("the message does not belong on its topic")
+    return Received(bed, suffix, envelope, body, fields)

@@ -1,0 +1,211 @@
+"""Connections to an MQTT broker that are made again whenever they break."""
+
+import asyncio
+import logging
+import os
+import random
+import socket
+import ssl
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import asynccontextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NoReturn
+from urllib.parse import unquote, urlsplit
+
+import aiomqtt
+
+log = logging.getLogger(__name__)
+# aiomqtt warns about its own queues and about errors that the reconnect loop reports once.
+_client_log = logging.getLogger(f"{__name__}.client")
+_client_log.setLevel(logging.CRITICAL)
+
+KEEPALIVE_S = 4  # a broker gives up after one and a half of these, and then sends the last will
+_TIMEOUT_S = 5
+_FIRST_WAIT_S, _LONGEST_WAIT_S = 0.1, 3.0
+_REFUSED_LOGIN = (4, 5, 134, 135)
+
+
+@asynccontextmanager
+async def task_group() -> AsyncIterator[asyncio.TaskGroup]:
+    """A TaskGroup that raises its first failure as itself."""
+    try:
+        async with asyncio.TaskGroup() as tasks:
+            yield tasks
+    except ExceptionGroup as group:
+        raise group.exceptions[0] from group.exceptions[0].__cause__
+
+
+class BrokerError(Exception):
+    """The broker's address or credentials are wrong, so trying again will not help."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Broker:
+    host: str
+    port: int
+    username: str | None = None
+    password: str | None = field(default=None, repr=False)
+    tls: ssl.SSLContext | None = field(default=None, repr=False)
+
+    def __str__(self) -> str:
+        host = f"[{self.host}]" if ":" in self.host else self.host
+        return f"{'mqtts' if self.tls else 'mqtt'}://{host}:{self.port}"
+
+    @classmethod
+    def from_url(
+        cls,
+        url: str,
+        *,
+        username: str | None = None,
+        password_file: Path | None = None,
+        ca_file: Path | None = None,
+        cert_file: Path | None = None,
+        key_file: Path | None = None,
+    ) -> "Broker":
+        """What is not given comes from the HRECG_MQTT_* variables."""
+        try:
+            parts = urlsplit(url)
+            port = parts.port
+        except ValueError:
+            parts, port = urlsplit(""), None
+        if parts.password is not None:
+            raise BrokerError(
+                "a password in the broker's URL would show in process lists: set HRECG_MQTT_PASSWORD instead"
+            )
+        if parts.scheme not in ("mqtt", "mqtts") or not parts.hostname:
+            raise BrokerError("the broker's URL must look like mqtt://host:1883 or mqtts://host:8883")
+        files = [
+            given or (Path(value) if (value := os.environ.get(f"HRECG_MQTT_{name}_FILE")) else None)
+            for given, name in (
+                (password_file, "PASSWORD"),
+                (ca_file, "CA"),
+                (cert_file, "CERT"),
+                (key_file, "KEY"),
+            )
+        ]
+        for file in files:
+            if file and not (file.is_file() and os.access(file, os.R_OK)):
+                raise BrokerError(f"cannot read {file}: check the path and its permissions")
+        if parts.scheme == "mqtt" and any(files[1:]):
+            raise BrokerError("certificates were given, but the URL is not encrypted: use mqtts://")
+        return cls(
+            host=parts.hostname,
+            port=port or (8883 if parts.scheme == "mqtts" else 1883),
+            username=username or unquote(parts.username or "") or os.environ.get("HRECG_MQTT_USERNAME"),
+            password=_read_secret(files[0]) if files[0] else os.environ.get("HRECG_MQTT_PASSWORD"),
+            tls=_tls_context(*files[1:]) if parts.scheme == "mqtts" else None,
+        )
+
+
+def _read_secret(path: Path) -> str:
+    try:
+        return path.read_text(encoding="utf-8-sig").rstrip("\r\n")
+    except UnicodeDecodeError:
+        raise BrokerError(f"{path} is not UTF-8 text: save it as UTF-8") from None
+
+
+def _tls_context(ca_file: Path | None, cert_file: Path | None, key_file: Path | None) -> ssl.SSLContext:
+    try:
+        context = ssl.create_default_context(cafile=ca_file)
+        if cert_file:
+            context.load_cert_chain(cert_file, key_file, password="")
+    except ssl.SSLError as error:
+        raise BrokerError(
+            f"cannot load the certificates ({error.reason}): they must be PEM, with an unencrypted key"
+        ) from None
+    return context
+
+
+def _refusal(error: BaseException, broker: Broker) -> str | None:
+    if isinstance(error, aiomqtt.MqttCodeError) and getattr(error.rc, "value", error.rc) in _REFUSED_LOGIN:
+        return f"{broker} refused the login: check HRECG_MQTT_USERNAME and HRECG_MQTT_PASSWORD, or the client certificate"
+    if "CERTIFICATE_VERIFY_FAILED" in str(error):
+        return f"the certificate of {broker} is not trusted ({error}): give its authority with --ca-file, and use its host name"
+    if "WRONG_VERSION_NUMBER" in str(error):
+        return f"{broker} does not speak TLS: check the port, or use mqtt://"
+    return None
+
+
+def _tls_alert(broker: Broker) -> str | None:
+    """Under TLS 1.3 a broker turns down a client certificate after the handshake, and paho hides why."""
+    if not broker.tls:
+        return None
+    try:
+        with (
+            socket.create_connection((broker.host, broker.port), 1) as plain,
+            broker.tls.wrap_socket(plain, server_hostname=broker.host) as secure,
+        ):
+            secure.recv(1)
+    except OSError as error:
+        if "ALERT" in (reason := str(getattr(error, "reason", ""))):
+            return f"{broker} refused the client certificate ({reason}): check --cert-file and --key-file"
+    return None
+
+
+class Connection:
+    """Runs `session` on each new connection, for ever.
+
+    A refused login or certificate ends it with `BrokerError`, unless the same ones have worked before.
+    """
+
+    def __init__(
+        self,
+        broker: Broker,
+        session: Callable[[aiomqtt.Client], Awaitable[None]],
+        *,
+        client_id: str | None = None,
+        will: Callable[[], aiomqtt.Will] | None = None,
+    ) -> None:
+        self.broker, self._session, self._client_id, self._will = broker, session, client_id, will
+        self.connected = self.ever_connected = False
+        self.tried = asyncio.Event()
+
+    def _client(self) -> aiomqtt.Client:
+        broker = self.broker
+        return aiomqtt.Client(
+            broker.host,
+            broker.port,
+            username=broker.username,
+            password=broker.password,
+            tls_context=broker.tls,
+            identifier=self._client_id,
+            will=self._will() if self._will else None,
+            keepalive=KEEPALIVE_S,
+            timeout=_TIMEOUT_S,
+            logger=_client_log,
+            max_queued_incoming_messages=20_000,
+            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+        )
+
+    async def _connect_once(self) -> None:
+        async with self._client() as client:
+            if self.tried.is_set():
+                log.info("connected to %s", self.broker)
+            self.connected = self.ever_connected = True
+            self.tried.set()
+            await self._session(client)
+
+    async def run(self) -> NoReturn:
+        wait_s = _FIRST_WAIT_S
+        while True:
+            failure: BaseException = ConnectionError("closed")
+            began_s = asyncio.get_running_loop().time()
+            try:
+                await self._connect_once()
+            except* (aiomqtt.MqttError, OSError) as group:
+                failure = group.exceptions[0]
+            if (task := asyncio.current_task()) and task.cancelling():
+                raise asyncio.CancelledError  # aiomqtt can swallow it while disconnecting
+            if not self.ever_connected:
+                refusal = _refusal(failure, self.broker) or await asyncio.to_thread(_tls_alert, self.broker)
+                if refusal:
+                    raise BrokerError(refusal)
+            if self.connected or not self.tried.is_set():
+                log.warning("no connection to %s (%s); trying again", self.broker, failure)
+            if self.connected and asyncio.get_running_loop().time() > began_s + 1:
+                wait_s = _FIRST_WAIT_S
+            self.connected = False
+            self.tried.set()
+            await asyncio.sleep(wait_s * random.uniform(0.7, 1))
+            wait_s = min(2 * wait_s, _LONGEST_WAIT_S)

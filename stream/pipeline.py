@@ -1,0 +1,293 @@
+"""One live bed: blocks go from its source to its engine, and events from there to the broker."""
+
+import asyncio
+import logging
+import time
+from collections import deque
+from collections.abc import Iterable, Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import closing, suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal
+
+from ..acquisition.pacing import Paced
+from ..acquisition.source import Source, SourceInfo, SourceLost
+from ..analysis.errors import InputError
+from .alarms import new_run
+from .engine import Engine
+from .marker_panel import Job
+from .messages import (
+    Alarm,
+    Beat,
+    Command,
+    Event,
+    Risk,
+    SourceDescription,
+    Status,
+    Update,
+    Waveform,
+    encode_waveform,
+)
+from .mqtt import Broker, BrokerError, task_group
+from .outbox import Outbox
+from .publisher import Publisher
+from .reader import Arrival, Reader
+from .settings import Settings
+
+log = logging.getLogger(__name__)
+_HEARTBEAT_S = 1.0
+_MOST_JOBS = 32
+_REOPEN_S = 3.0
+_FAILURES = _FAILED, _BAD_SOURCE, _ABSENT = (
+    "the bed failed",
+    "the source cannot be used",
+    "the source is absent",
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class BedPlan:
+    bed: str
+    source: Source
+    settings: Settings = field(default_factory=Settings)
+    outbox_path: Path | None = None
+    duration_s: float | None = None  # of signal
+    waits_for_source: bool = False  # a device that is absent at the start is no error
+
+
+class LiveBed:
+    """The engine's quick part runs on the event loop, and its jobs in `worker`."""
+
+    def __init__(self, plan: BedPlan, broker: Broker, worker: Executor) -> None:
+        self._plan, self._broker, self._worker = plan, broker, worker
+        self.run_id = new_run()
+        self._jobs = deque[Job]()
+        self._job_waiting, self._jobs_done = asyncio.Event(), asyncio.Event()
+        self._risk_states: dict[str, tuple[str, bool | None]] = {}
+        self._reader: Reader | None = None
+        self._info: SourceInfo | None = None
+        self._stop = asyncio.Event()
+        self._lag_s = 0.0
+        self._skipped = 0
+
+    def stop(self) -> None:
+        """End in good order: `run` returns once all is published."""
+        self._stop.set()
+        if self._reader:
+            self._reader.stop()
+
+    async def run(self) -> None:
+        plan = self._plan
+        with closing(Outbox(plan.outbox_path)) as self._outbox:
+            self.publisher = Publisher(plan.bed, self.run_id, self._broker, self._outbox, self._obey)
+            try:
+                if not plan.waits_for_source:
+                    await self._open()
+                async with task_group() as tasks:
+                    connection = tasks.create_task(self.publisher.connection.run())
+                    try:
+                        await self._monitor()
+                    except Exception as error:
+                        await self._sign_off(_FAILED if not isinstance(error, InputError) else _BAD_SOURCE)
+                        raise
+                    await self._sign_off("stopped" if self._stop.is_set() else "the recording has ended")
+                    connection.cancel()
+            finally:
+                if not self._reader:
+                    plan.source.close()
+
+    async def _open(self) -> None:
+        info = await asyncio.to_thread(self._plan.source.open)
+        self.engine = Engine(info.rate_hz, info.leads, settings=self._plan.settings, run=self.run_id)
+        self._info = info
+
+    async def _monitor(self) -> None:
+        reported = None
+        while not self._info:
+            try:
+                await self._open()
+            except SourceLost as error:
+                if reported != str(error):
+                    log.warning("%s: %s; waiting for it", self._plan.bed, reported := str(error))
+                self._publish_status("offline", _ABSENT)
+                with suppress(TimeoutError):
+                    await asyncio.wait_for(self._stop.wait(), _REOPEN_S)
+                    return
+        async with task_group() as tasks:
+            helpers = [tasks.create_task(job) for job in (self._beat_heart(), self._work())]
+            if self._info.replay or self._info.simulated:  # these can wait, so that their start is not lost
+                await self.publisher.connection.tried.wait()
+            await self._pump(self._info)
+            for task in helpers:
+                task.cancel()
+
+    async def _pump(self, info: SourceInfo) -> None:
+        self._reader = reader = Reader(self._plan.source, info)
+        limit = None if self._plan.duration_s is None else round(self._plan.duration_s * info.rate_hz)
+        try:
+            if self._stop.is_set():
+                reader.stop()
+            while limit != 0 and (arrival := await reader.next()):
+                if limit is not None:
+                    arrival = arrival._replace(samples_uv=arrival.samples_uv[:limit])
+                    limit -= len(arrival.samples_uv)
+                self._take(arrival)
+                if isinstance(self._plan.source, Paced) and (
+                    self._plan.source.rushing or self._plan.source.speed > 1
+                ):
+                    await self._catch_up()
+            self._dispatch(self.engine.final_jobs())
+            await self._catch_up()
+        finally:
+            reader.stop()
+            await reader.join()
+
+    def _take(self, arrival: Arrival) -> None:
+        engine = self.engine
+        if arrival.lost:
+            engine.alarms.start("source_lost", engine.time_s, engine.time_s, arrival.lost)
+        else:
+            engine.alarms.end("source_lost", engine.time_s)
+        self._dispatch([*engine.take_alarms(), *engine.feed(arrival.samples_uv)])
+        self._lag_s = max(self._lag_s, time.monotonic() - arrival.arrived_s)
+
+    async def _catch_up(self) -> None:
+        """A fast replay keeps in step with its jobs and a healthy broker, so that nothing is dropped."""
+        if self._job_waiting.is_set():
+            await self._jobs_done.wait()
+        if self.publisher.backlog > 24 and self.publisher.connection.connected and not self.publisher.dropped:
+            await self.publisher.flush(1)
+
+    async def _work(self) -> None:
+        loop = asyncio.get_running_loop()
+        while await self._job_waiting.wait():
+            while self._jobs:
+                self._dispatch(
+                    self.engine.absorb(await loop.run_in_executor(self._worker, self._jobs.popleft().run))
+                )
+            self._job_waiting.clear()
+            self._jobs_done.set()
+
+    def _dispatch(self, items: Iterable[Event | Job]) -> None:
+        publisher = self.publisher
+        publisher.time_s = self.engine.time_s
+        for item in items:
+            match item:
+                case Beat():
+                    publisher.send("beat", item)
+                case Waveform():
+                    publisher.send("waveform", encode_waveform(item, self.run_id))
+                case Alarm():
+                    publisher.deliver(f"alarm/{item.kind}", item)
+                case Update():
+                    self._publish_update(item)
+                case Job():
+                    self._queue_job(item)
+
+    def _queue_job(self, job: Job) -> None:
+        if len(self._jobs) >= _MOST_JOBS and (
+            older := next((j for j in self._jobs if j.marker is job.marker), None)
+        ):
+            self._jobs.remove(older)
+            self._skipped += 1
+        self._jobs.append(job)
+        self._jobs_done.clear()
+        self._job_waiting.set()
+
+    def _publish_update(self, update: Update) -> None:
+        publish = self.publisher.retain
+        if isinstance(risk := update.result, Risk) and self._risk_states.get(update.name) != (
+            risk.status,
+            risk.elevated,
+        ):
+            self._risk_states[update.name] = risk.status, risk.elevated
+            publish = self.publisher.deliver
+        publish(f"{update.group}/{update.name}", update.result, update.time_s)
+
+    def _obey(self, command: Command) -> None:
+        if not self._info:
+            return
+        if command.command == "acknowledge":
+            self.engine.alarms.acknowledge(command.id)
+        elif command.command == "restart_average":
+            self.engine.restart_average()
+        self._dispatch(self.engine.take_alarms())
+
+    def _publish_status(self, state: Literal["online", "offline"], reason: str | None = None) -> None:
+        if not (info := self._info):
+            self.publisher.retain("status", Status(state=state, reason=reason, failed=reason in _FAILURES))
+            return
+        engine = self.engine
+        status = Status(
+            state=state,
+            reason=reason,
+            failed=reason in _FAILURES,
+            source=SourceDescription(
+                kind=info.kind,
+                rate_hz=info.rate_hz,
+                leads=list(info.leads),
+                waveform_leads=engine.waveform_leads,
+                simulated=info.simulated,
+                replay=info.replay,
+            ),
+            quality=engine.watch.quality if state == "online" else None,
+            lag_s=round(self._lag_s, 3),
+            samples_lost=engine.watch.samples_lost,
+            messages_dropped=self.publisher.dropped,
+            updates_skipped=self._skipped,
+            warnings=[warning for warning in (self._plan.source.warning, self._outbox.fault) if warning],
+        )
+        self._lag_s = 0.0
+        self.publisher.retain("status", status)
+
+    async def _beat_heart(self) -> None:
+        while True:
+            self._publish_status("online")
+            await asyncio.sleep(_HEARTBEAT_S)
+
+    async def _sign_off(self, reason: str) -> None:
+        delivered = await self.publisher.flush(4)
+        self._publish_status("offline", reason)
+        if delivered and await self.publisher.flush(2):
+            self._outbox.prune(hold_s=0)
+        elif (
+            not self.publisher.connection.ever_connected
+            and not self._stop.is_set()
+            and reason not in _FAILURES
+        ):
+            raise BrokerError(f"never reached {self._broker}: check that the broker runs, and its address")
+        elif len(self._outbox):
+            log.warning(
+                "%s: %d messages wait in the outbox for the next run", self._plan.bed, len(self._outbox)
+            )
+
+
+async def run_beds(plans: Sequence[BedPlan], broker: Broker, stop: asyncio.Event) -> list[str]:
+    """Run until every source has ended, or `stop` is set. Returns the beds that failed.
+
+    One bed's fault leaves the others running. A lone bed's fault is raised.
+    """
+    failed: list[str] = []
+
+    async def supervise(plan: BedPlan) -> None:
+        bed = LiveBed(plan, broker, worker)
+        stopper = asyncio.create_task(stop.wait())
+        stopper.add_done_callback(lambda _: bed.stop())
+        try:
+            await bed.run()
+        except Exception as error:
+            if len(plans) == 1 or isinstance(error, BrokerError):
+                raise
+            log.error(
+                "%s has stopped: %s", plan.bed, error, exc_info=not isinstance(error, InputError | SourceLost)
+            )
+            failed.append(plan.bed)
+        finally:
+            stopper.cancel()
+
+    with ThreadPoolExecutor(1, "hrecg-markers") as worker:
+        async with task_group() as tasks:
+            for plan in plans:
+                tasks.create_task(supervise(plan))
+    return failed
