@@ -1,0 +1,51 @@
+"""The `hrecg` command. Commands import what they need when they run, so that help is quick."""
+
+import os
+import sys
+
+import click
+
+from .live import demo, monitor, run, watch
+from .offline import analyze
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(package_name="hrecg")
+def hrecg() -> None:
+    """A live monitor for the high-resolution ECG.
+
+    Research software, not a certified medical device. Do not use it for patient care.
+    """
+
+
+for command in (demo, run, monitor, watch, analyze):
+    hrecg.add_command(command)
+
+
+def _fail(message: str, code: int = 1) -> None:
+    click.echo(f"hrecg: {' '.join(message.split())}", err=True)
+    sys.exit(code)
+
+
+def main() -> None:
+    # The matrices are small: more threads would only spin, and take time from other beds.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        sys.exit(hrecg.main(prog_name="hrecg", standalone_mode=False))
+    except click.exceptions.NoArgsIsHelpError as error:
+        click.echo(error.format_message())
+    except click.UsageError as error:
+        _fail(f"{error.format_message()} See `{error.ctx.command_path if error.ctx else 'hrecg'} --help`.", 2)
+    except (click.Abort, KeyboardInterrupt):
+        sys.exit(130)
+    except Exception as error:
+        from ..acquisition.source import SourceLost
+        from ..analysis.errors import InputError
+        from ..monitor.access import MonitorError
+        from ..stream.mqtt import BrokerError
+
+        if isinstance(error, OSError) and error.filename:
+            _fail(f"cannot use {error.filename} ({error.strerror}): check the path and its permissions")
+        if not isinstance(error, InputError | SourceLost | BrokerError | MonitorError):
+            raise
+        _fail(str(error))

@@ -1,0 +1,90 @@
+"""Options that several commands share."""
+
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+
+F = TypeVar("F", bound=Callable[..., Any])
+FILE = click.Path(dir_okay=False, path_type=Path)
+FOLDER = click.Path(file_okay=False, path_type=Path)
+PORT = click.IntRange(0, 65535)
+
+
+class _Positive(click.ParamType):  # type: ignore[type-arg]
+    name = "number"
+
+    def __init__(self, *, or_max: bool = False) -> None:
+        self._or_max = or_max
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        if self._or_max and value in ("max", math.inf):
+            return math.inf
+        number: float = click.FLOAT.convert(value, param, ctx)
+        if not 0 < number < math.inf:
+            self.fail(f"{value} is not a positive number.", param, ctx)
+        return number
+
+
+POSITIVE, SPEED = _Positive(), _Positive(or_max=True)
+
+
+def _all(*options: Callable[[Any], Any]) -> Callable[[F], F]:
+    def decorate(command: F) -> F:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
+
+
+source_options = _all(
+    click.option(
+        "--rate", "rate_hz", type=POSITIVE, metavar="HZ", help="Samples a second, if the source does not say."
+    ),
+    click.option("--units", help="V, mV, uV, or the size of one count, such as 0.5uV."),
+    click.option("--leads", help="Pick or name leads: X,Y,Z or 1=X,2=Y,3=Z or ch4=II."),
+)
+settings_options = _all(
+    click.option("--settings", "settings_file", type=FILE, help="A TOML file of analysis settings."),
+    click.option(
+        "--set",
+        "changes",
+        multiple=True,
+        metavar="KEY=VALUE",
+        help="One setting, such as average.window_beats=200.",
+    ),
+)
+login_options = _all(
+    click.option("--username", help="For the broker. The password comes from HRECG_MQTT_PASSWORD or a file."),
+    click.option("--password-file", type=FILE),
+    click.option("--ca-file", type=FILE, help="The authority that signed the broker's certificate."),
+    click.option("--cert-file", type=FILE, help="This client's certificate."),
+    click.option("--key-file", type=FILE, help="This client's key."),
+)
+page_options = _all(
+    click.option("--port", type=PORT, help="The page's port.  [default: 8750, or any free one]"),
+    click.option("--host", help="The page's address. Any but loopback needs a token.  [default: 127.0.0.1]"),
+    click.option("--token-file", type=FILE, help="Holds the page's token; or set HRECG_MONITOR_TOKEN."),
+    click.option(
+        "--allow-host",
+        "host_names",
+        multiple=True,
+        metavar="NAME",
+        help="A name by which browsers reach the page.",
+    ),
+    click.option("--tls-cert", type=FILE, help="Serve the page over HTTPS."),
+    click.option("--tls-key", type=FILE),
+    click.option(
+        "--history", type=FILE, help="The SQLite file of trends and alarms.  [default: in the state folder]"
+    ),
+    click.option("--retention-days", type=POSITIVE, help="How long the history is kept.  [default: 30]"),
+)
+state_option = click.option(
+    "--state-dir",
+    type=FOLDER,
+    envvar="HRECG_STATE_DIR",
+    help="For the outbox and the history.  [default: ~/.local/state/hrecg]",
+)

@@ -1,0 +1,134 @@
+"""Runs a broker, beds and a monitor together, until they end or a signal comes."""
+
+import asyncio
+import gc
+import logging
+import os
+import signal
+import sys
+import webbrowser
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
+from pathlib import Path
+from typing import TypeVar
+
+import click
+
+from ..stream.messages import NOTICE
+from ..stream.mqtt import Broker
+from .ward_file import BrokerSection, PageSection, WardFile
+
+T = TypeVar("T")
+
+
+def state_folder(given: Path | None) -> Path:
+    base = os.environ.get("XDG_STATE_HOME") or os.environ.get("LOCALAPPDATA")
+    return given or (Path(base) if base else Path.home() / ".local" / "state") / "hrecg"
+
+
+def _path(folder: Path, name: str | None) -> Path | None:
+    return folder / Path(name).expanduser() if name else None
+
+
+def external_broker(section: BrokerSection, folder: Path = Path()) -> Broker:
+    files = {
+        key: _path(folder, getattr(section, key))
+        for key in ("password_file", "ca_file", "cert_file", "key_file")
+    }
+    return Broker.from_url(section.url or "", username=section.username, **files)
+
+
+def run_async(main: Callable[[asyncio.Event], Awaitable[T]]) -> T:
+    """SIGINT and SIGTERM set the event that `main` is given. A second one ends the process at once."""
+    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", datefmt="%H:%M:%S")
+    logging.getLogger("hrecg").setLevel(logging.INFO)
+    # A marker in the worker thread must hand the interpreter back promptly when a beat is waiting.
+    sys.setswitchinterval(0.001)
+
+    async def start() -> T:
+        stop, loop = asyncio.Event(), asyncio.get_running_loop()
+
+        def on_signal(number: int, frame: object) -> None:
+            signal.signal(number, signal.SIG_DFL)
+            loop.call_soon_threadsafe(stop.set)
+
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, on_signal)
+        return await main(stop)
+
+    with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:  # paho needs this kind on Windows
+        return runner.run(start())
+
+
+@asynccontextmanager
+async def page(
+    section: PageSection, broker: Broker, state: Path | None, folder: Path = Path()
+) -> AsyncIterator[str]:
+    """Serves the page, and yields its address. With no `state` folder, the history is not kept."""
+    from ..acquisition.text import read_lines
+    from ..monitor.access import Access
+    from ..monitor.history import History
+    from ..monitor.server import DEFAULT_PORT, Monitor
+
+    token_file = _path(folder, section.token_file)
+    token = "".join(read_lines(token_file)).strip() if token_file else os.environ.get("HRECG_MONITOR_TOKEN")
+    access = Access(
+        host=section.host,
+        port=DEFAULT_PORT if section.port is None else section.port,
+        token=token,
+        host_names=section.host_names,
+        cert_file=_path(folder, section.tls_cert),
+        key_file=_path(folder, section.tls_key),
+    )
+    history_path = _path(folder, section.history) or (state / "history.sqlite" if state else None)
+    monitor = Monitor(broker, access, History(history_path, retention_days=section.retention_days))
+    async with monitor.serving(any_port=section.port is None):
+        with suppress(TimeoutError):
+            await asyncio.wait_for(monitor.subscribed.wait(), 2)
+        click.echo(f"Monitor: {monitor.url}" + ("  (add ?token=… to it)" if token else ""))
+        yield monitor.url
+
+
+def serve_ward(
+    ward: WardFile,
+    folder: Path = Path(),
+    *,
+    from_file: bool = False,
+    demo: bool = False,
+    browser: bool = False,
+    duration_s: float | None = None,
+) -> int:
+    """Returns the exit code. `duration_s` is by the clock."""
+    from ..stream.pipeline import run_beds
+    from .compiling import compile_kernels
+    from .plans import plan_beds
+
+    state = state_folder(_path(folder, ward.state_dir))
+    external = external_broker(ward.broker, folder) if ward.broker.url else None
+    plans = plan_beds(ward, external, state, folder, from_file=from_file)
+    click.echo(NOTICE, err=True)
+    compile_kernels()
+
+    async def main(stop: asyncio.Event) -> int:
+        async with AsyncExitStack() as stack:
+            broker = external
+            if not broker:
+                from ..stream.embedded_broker import embedded_broker
+
+                broker = await stack.enter_async_context(embedded_broker(port=ward.broker.embedded_port))
+            if ward.page or not external:
+                url = await stack.enter_async_context(
+                    page(ward.page or PageSection(), broker, None if demo else state, folder)
+                )
+                if browser:
+                    asyncio.get_running_loop().run_in_executor(None, webbrowser.open, url)
+            click.echo(f"Broker: {broker}")
+            if duration_s:
+                asyncio.get_running_loop().call_later(duration_s, stop.set)
+            gc.freeze()  # or each full collection walks all that was imported, and holds up a beat
+            failed = await run_beds(plans, broker, stop)
+            if ward.page or not external:
+                await asyncio.sleep(0.3)  # for the last messages to reach the page
+            return 1 if failed else 0
+
+    return run_async(main)

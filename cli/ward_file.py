@@ -1,0 +1,108 @@
+"""What a live command is to do: the sections of ward.toml, which the flags fill as well."""
+
+import tomllib
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Annotated, Any, Literal, TypeVar
+
+from msgspec import Meta, field
+
+from ..acquisition.config import Section, convert, read_toml
+from ..analysis.errors import InputError
+from ..stream.messages import BED_ID
+from ..stream.settings import Positive, Settings
+
+Port = Annotated[int, Meta(ge=0, le=65535)]
+S = TypeVar("S", bound=Section)
+
+
+class BrokerSection(Section, frozen=True):
+    url: str | None = None  # none: the embedded broker
+    embedded_port: Port = 0
+    username: str | None = None
+    password_file: str | None = None
+    ca_file: str | None = None
+    cert_file: str | None = None
+    key_file: str | None = None
+
+
+class PageSection(Section, frozen=True):
+    port: Port | None = None
+    host: str = "127.0.0.1"
+    token_file: str | None = None
+    host_names: tuple[str, ...] = ()
+    tls_cert: str | None = None
+    tls_key: str | None = None
+    history: str | None = None
+    retention_days: Positive = 30
+
+
+class BedSection(Section, frozen=True, kw_only=True):
+    id: str
+    source: str
+    rate_hz: Positive | None = None
+    units: str | None = None
+    leads: str | None = None
+    speed: Annotated[float, Meta(gt=0)] | Literal["max"] | None = None
+    duration_s: Annotated[float, Meta(gt=0, le=1e9)] | None = None
+    head_start_s: Annotated[float, Meta(ge=0, le=86400)] = 0
+    record: str | None = None
+    models: tuple[str, ...] = ()
+    settings: dict[str, Any] = field(default_factory=dict)
+
+
+class WardFile(Section, frozen=True, kw_only=True):
+    version: Literal[1] = 1
+    state_dir: str | None = None
+    broker: BrokerSection = field(default_factory=BrokerSection)
+    page: PageSection | None = None
+    settings: dict[str, Any] = field(default_factory=dict)
+    beds: Annotated[list[BedSection], Meta(min_length=1)]
+
+
+def from_flags(kind: type[S], flags: Mapping[str, Any]) -> dict[str, Any]:
+    """The flags that were given and that belong to a section."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, tuple):
+            return [plain(item) for item in value]
+        return str(value.absolute()) if isinstance(value, Path) else value
+
+    return {key: plain(flags[key]) for key in kind.__struct_fields__ if flags.get(key) not in (None, ())}
+
+
+def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    merged = dict(base)
+    for key, value in changes.items():
+        nested = isinstance(value, dict) and isinstance(merged.get(key), dict)
+        merged[key] = merge(merged[key], value) if nested else value
+    return merged
+
+
+def settings_values(file: Path | None, changes: Sequence[str]) -> dict[str, Any]:
+    values = read_toml(file) if file else {}
+    for change in changes:
+        key, _, text = change.partition("=")
+        for written in (text, repr(text)):  # a value that is not TOML is a string
+            try:
+                values = merge(values, tomllib.loads(f"{key} = {written}"))
+                break
+            except tomllib.TOMLDecodeError:
+                continue
+        else:
+            raise InputError(f"--set {change!r} is not KEY=VALUE: write it as average.window_beats=200")
+    return values
+
+
+def check_settings(values: Mapping[str, Any], where: str = "") -> Settings:
+    from ..stream.marker_panel import marker_settings
+    from ..stream.markers import MARKERS
+
+    settings = convert(values, Settings, where)
+    marker_settings(settings, MARKERS, where and f"{where}.")
+    return settings
+
+
+def check_bed_id(bed: str) -> None:
+    if not BED_ID.fullmatch(bed):
+        raise InputError(f"{bed!r} cannot be a bed's id: use 1 to 64 letters, digits, - and _")

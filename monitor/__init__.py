@@ -1,0 +1,1 @@
+"""The subscriber process: history and the web page."""

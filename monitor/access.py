@@ -1,0 +1,106 @@
+"""Who may reach the monitor's page."""
+
+import hmac
+import ipaddress
+import socket
+import ssl
+from dataclasses import dataclass, field
+from pathlib import Path
+from urllib.parse import urlsplit
+
+from aiohttp import web
+from aiohttp.typedefs import Handler, Middleware
+
+_COOKIE = "hrecg_token"
+_SHORTEST_TOKEN = 16
+HEADERS = {
+    "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'; base-uri 'none'",
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "no-referrer",
+    "Cache-Control": "no-store",
+}
+
+
+class MonitorError(Exception):
+    """The monitor cannot start as asked. The text names the cause and the remedy."""
+
+
+def _address(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
+    try:
+        return ipaddress.ip_address(host)
+    except ValueError:
+        return None
+
+
+def _is_loopback(host: str) -> bool:
+    return host == "localhost" or bool((address := _address(host)) and address.is_loopback)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Access:
+    host: str = "127.0.0.1"
+    port: int = 0
+    token: str | None = field(default=None, repr=False)
+    host_names: tuple[str, ...] = ()  # further names by which browsers reach it
+    cert_file: Path | None = None
+    key_file: Path | None = None
+
+    def __post_init__(self) -> None:
+        if not self.token and (not _is_loopback(self.host) or self.host_names):
+            raise MonitorError(
+                "a page that others can reach needs a token: set HRECG_MONITOR_TOKEN or --token-file"
+            )
+        if self.token and len(self.token) < _SHORTEST_TOKEN:
+            raise MonitorError(f"the token is too short: use at least {_SHORTEST_TOKEN} random characters")
+
+    def tls(self) -> ssl.SSLContext | None:
+        if not (self.cert_file or self.key_file):
+            return None
+        context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+        try:
+            context.load_cert_chain(self.cert_file or "", self.key_file, password="")
+        except OSError as error:
+            raise MonitorError(
+                f"cannot load the page's certificate ({error}): check --tls-cert and --tls-key"
+            ) from None
+        return context
+
+    def knows(self, host_header: str) -> bool:
+        """A foreign name here means that another site is pointing its own name at this machine."""
+        try:
+            name = urlsplit(f"//{host_header}").hostname or ""
+        except ValueError:
+            return False
+        if _is_loopback(name) or name in (known.lower() for known in (self.host, *self.host_names)):
+            return True
+        return not _is_loopback(self.host) and bool(_address(name) or name == socket.gethostname().lower())
+
+    def _accepts(self, token: str) -> bool:
+        return hmac.compare_digest(token.encode(errors="replace"), (self.token or "").encode())
+
+    def middleware(self) -> Middleware:
+        @web.middleware
+        async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
+            if not self.knows(request.host):
+                raise web.HTTPForbidden(text="This host name is not the monitor's. Add it with --allow-host.")
+            if request.headers.get("Origin") not in (
+                None,
+                f"http://{request.host}",
+                f"https://{request.host}",
+            ):
+                raise web.HTTPForbidden(text="Requests from other sites are refused.")
+            if not self.token:
+                return await handler(request)
+            if request.path == "/" and self._accepts(request.query.get("token", "")):
+                # The token moves to a cookie, and out of the address bar.
+                response = web.Response(status=303, headers={"Location": "/"})
+                response.set_cookie(
+                    _COOKIE, self.token, httponly=True, samesite="Strict", secure=request.secure
+                )
+                return response
+            bearer = request.headers.get("Authorization", "").removeprefix("Bearer ")
+            if not (self._accepts(bearer) or self._accepts(request.cookies.get(_COOKIE, ""))):
+                raise web.HTTPUnauthorized(text="Open this page with its token: add ?token=… to the address.")
+            return await handler(request)
+
+        return guard

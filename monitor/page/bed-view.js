@@ -1,0 +1,106 @@
+// Everything about one bed.
+
+import { el, renderIf, setText } from "./dom.js";
+import { LiveStrip } from "./live-strip.js";
+import { PANELS } from "./panels/index.js";
+import { heartRate, quality, tags } from "./parts.js";
+import { RiskCard } from "./risk-card.js";
+import { RunHistory } from "./run-history.js";
+import { command, store } from "./store.js";
+import { elapsed, number, sentence } from "./words.js";
+
+export class BedView {
+  risks = new Map();
+
+  constructor(id) {
+    this.id = id;
+    this.run = store.beds.get(id)?.run;
+    this.strip = new LiveStrip();
+    this.panels = PANELS.map((Kind) => new Kind());
+    this.history = this.run && new RunHistory(id, this.run);
+    this.title = el("div.head");
+    this.clock = el("span.quiet");
+    this.answer = el("span.warn", { role: "status" });
+    this.rate = el("span.value");
+    this.signal = el("div.signal-details");
+    this.riskRow = el("div.risks");
+    this.absent = el("p.absent-note", { role: "status" });
+    this.stopRecording = this.#action("End recording", "end_recording", "End this bed's recording? It cannot be resumed.");
+    const restart = this.#action("Restart average", "restart_average", "Discard the averaged beats and start again?");
+    const rate = el("div.rate", {}, el("span.unit", {}, "Heart rate, per min"), this.rate);
+    this.live = el(
+      "div.bed-live",
+      {},
+      el("div.bed-top", {}, this.strip.node, el("section.card.vitals", { "aria-label": "Heart rate and signal" }, rate, this.signal)),
+      this.riskRow,
+      el("div.panels", {}, this.panels.map((panel) => panel.node)),
+    );
+    const header = el("div.bed-header", {}, this.title, this.clock, el("div.actions", {}, this.answer, this.stopRecording, restart));
+    this.node = this.run
+      ? el("div.bed", {}, header, this.absent, this.live, this.history.node)
+      : el("p.empty", {}, `Bed ${id} has not reported.`);
+  }
+
+  #action(label, name, question) {
+    const send = async () => confirm(question) && setText(this.answer, (await command(store.beds.get(this.id), { command: name })) ?? "");
+    return el("button", { type: "button", onclick: send }, label);
+  }
+
+  // A new run is a new patient, and gets a new view.
+  get outdated() {
+    return store.beds.get(this.id)?.run !== this.run;
+  }
+
+  update() {
+    const bed = store.beds.get(this.id);
+    if (!bed) return;
+    const { source, status } = bed;
+    renderIf(this.title, [source, bed.live, bed.presence, status.recording], () => [el("h1", {}, bed.id), ...tags(bed)]);
+    const about = source && `${sentence(source.kind)} · ${source.leads.length} leads at ${source.rate_hz} Hz`;
+    setText(this.clock, [about, bed.live && elapsed(status.time_s)].filter(Boolean).join(" · "));
+    this.live.classList.toggle("not-live", !bed.live);
+    this.absent.hidden = bed.live;
+    setText(this.absent, `Not live${status.reason ? `: ${status.reason}` : ""}. These are the last values received.`);
+    this.stopRecording.hidden = !(bed.live && status.recording);
+    setText(this.rate, heartRate(bed));
+    this.#showSignal(bed);
+    this.strip.update(bed);
+    for (const [name, risk] of [...bed.risks].sort()) {
+      if (!this.risks.has(name)) {
+        this.risks.set(name, new RiskCard(name));
+        this.riskRow.append(...[...this.risks].sort().map(([, card]) => card.node));
+      }
+      this.risks.get(name).update(risk);
+    }
+    for (const panel of this.panels) panel.update(bed);
+  }
+
+  #showSignal(bed) {
+    const { text, tone, reason } = quality(bed);
+    const { lag_s: lag, samples_lost: lost, messages_dropped: dropped, warnings = [] } = bed.status;
+    const leads = bed.live ? (bed.status.quality?.leads ?? []) : [];
+    const noise = leads.map((lead) => lead.noise_uv).filter(Number.isFinite).sort((a, b) => a - b);
+    const rows = [
+      ["Good leads", `${leads.filter((lead) => lead.state === "good").length} of ${leads.length}`],
+      ["Median noise", `${number(noise[noise.length >> 1], 1)} µV`],
+      ["Lag", `${number(lag * 1000)} ms`],
+      ["Samples lost", String(lost)],
+      ...(dropped ? [["Messages dropped", String(dropped)]] : []),
+    ];
+    renderIf(this.signal, [text, reason, rows, warnings], () => [
+      el(`strong.${tone}`, {}, text),
+      reason && el("p.reason", {}, reason),
+      bed.live && el("dl", {}, rows.flatMap(([name, value]) => [el("dt", {}, name), el("dd", {}, value)])),
+      ...warnings.map((warning) => el("p.warn", {}, sentence(warning))),
+    ]);
+  }
+
+  frame() {
+    const bed = store.beds.get(this.id);
+    if (bed && !this.outdated) this.strip.frame(bed);
+  }
+
+  destroy() {
+    for (const part of [this.strip, this.history, ...this.panels]) part?.destroy();
+  }
+}

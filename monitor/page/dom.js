@@ -1,0 +1,52 @@
+// Builds elements. Strings only ever become text nodes, so no message can inject markup.
+
+export function el(tag, attributes = {}, ...children) {
+  const [name, ...classes] = tag.split(".");
+  const node = document.createElement(name);
+  if (classes.length) node.className = classes.join(" ");
+  for (const [key, value] of Object.entries(attributes)) {
+    if (key.startsWith("on")) node.addEventListener(key.slice(2), value);
+    else if (value !== false && value != null) node.setAttribute(key, value === true ? "" : value);
+  }
+  fill(node, ...children);
+  return node;
+}
+
+export function fill(node, ...children) {
+  node.replaceChildren(...children.flat().filter((child) => child != null && child !== false));
+}
+
+export function setText(node, text) {
+  if (node.textContent !== text) node.textContent = text;
+}
+
+// Rebuilds a node only when `key` changes, so that focus and open disclosures survive updates.
+export function renderIf(node, key, build) {
+  const text = JSON.stringify(key);
+  if (node.renderedKey === text) return;
+  node.renderedKey = text;
+  const focused = node.contains(document.activeElement) && document.activeElement.dataset.focus;
+  fill(node, build());
+  if (focused) [...node.querySelectorAll("[data-focus]")].find((n) => n.dataset.focus === focused)?.focus();
+}
+
+export function choice(label, options, value, onchange) {
+  const items = options.map(([key, text]) => el("option", { value: key, selected: key === value }, text));
+  const select = el("select", { "data-focus": label, onchange: () => onchange(select.value) }, items);
+  return el("label.choice", {}, el("span", {}, label), select);
+}
+
+const colours = new Map();
+export function colour(name) {
+  if (!colours.has(name)) colours.set(name, getComputedStyle(document.body).getPropertyValue(`--${name}`).trim());
+  return colours.get(name);
+}
+
+// Sizes a canvas to its box in device pixels, and returns a context that draws in CSS pixels.
+export function fitCanvas(canvas) {
+  canvas.width = Math.round(canvas.clientWidth * devicePixelRatio);
+  canvas.height = Math.round(canvas.clientHeight * devicePixelRatio);
+  const context = canvas.getContext("2d");
+  context.scale(devicePixelRatio, devicePixelRatio);
+  return context;
+}

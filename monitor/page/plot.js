@@ -1,0 +1,117 @@
+// A uPlot chart that fills its box, with a few marks that uPlot lacks.
+
+import { colour, el } from "./dom.js";
+
+const FONT = "11px system-ui, sans-serif";
+
+// Draws in the chart's own units.
+class Pen {
+  constructor(chart) {
+    Object.assign(this, { chart, context: chart.ctx, box: chart.bbox });
+  }
+
+  x = (value) => this.chart.valToPos(value, "x", true);
+  y = (value) => this.chart.valToPos(value, "y", true);
+
+  #trace(points) {
+    this.context.beginPath();
+    for (const [x, y] of points) this.context.lineTo(this.x(x), this.y(y));
+  }
+
+  line(points, name, { width = 1, dash = [], alpha = 1 } = {}) {
+    this.#trace(points);
+    this.context.setLineDash(dash.map((length) => length * devicePixelRatio));
+    Object.assign(this.context, { strokeStyle: colour(name), lineWidth: width * devicePixelRatio, globalAlpha: alpha });
+    this.context.stroke();
+  }
+
+  area(points, name, alpha) {
+    this.#trace(points);
+    Object.assign(this.context, { fillStyle: colour(name), globalAlpha: alpha });
+    this.context.fill();
+  }
+
+  dot(x, y, name, { radius = 2, alpha = 1 } = {}) {
+    this.context.beginPath();
+    this.context.arc(this.x(x), this.y(y), radius * devicePixelRatio, 0, 7);
+    Object.assign(this.context, { fillStyle: colour(name), globalAlpha: alpha });
+    this.context.fill();
+  }
+
+  // `dx` and `dy` shift the text in pixels.
+  text(text, x, y, name, { align = "left", dx = 0, dy = 0 } = {}) {
+    const font = `${11 * devicePixelRatio}px system-ui, sans-serif`;
+    Object.assign(this.context, { font, fillStyle: colour(name), globalAlpha: 1, textAlign: align });
+    this.context.textBaseline = "middle";
+    this.context.fillText(text, this.x(x) + dx * devicePixelRatio, this.y(y) + dy * devicePixelRatio);
+  }
+}
+
+export class Plot {
+  #view = { x: [0, 1], y: [0, 1] };
+
+  // `lines` are colour names, one for each series.
+  constructor({ xLabel, yLabel, lines = [], description, xValues, xSteps }) {
+    this.node = el("div.plot", { role: "img", "aria-label": description });
+    const axis = (label, size) => ({
+      label,
+      size,
+      labelSize: 16,
+      space: 44,
+      gap: 2,
+      font: FONT,
+      labelFont: FONT,
+      stroke: colour("quiet"),
+      grid: { stroke: colour("grid"), width: 1 },
+      ticks: { show: false },
+      values: (_, splits) => splits.map((value) => String(+value.toPrecision(6)).replace("-", "−")),
+    });
+    const xAxis = { ...axis(xLabel, 18), ...(xValues && { values: (_, s) => s.map(xValues), incrs: xSteps, space: 70 }) };
+    const options = {
+      width: 300,
+      height: 150,
+      padding: [8, 12, 0, 0],
+      legend: { show: false },
+      cursor: { show: false },
+      scales: { x: { time: false, range: () => this.#view.x }, y: { range: () => this.#view.y } },
+      axes: [xAxis, { ...axis(yLabel, 36), space: 28 }],
+      series: [{}, ...(lines.length ? lines : ["grid"]).map((name) => ({ stroke: colour(name), width: 1.5, points: { show: false } }))],
+      hooks: { drawAxes: [(chart) => this.#paint(chart, "under")], draw: [(chart) => this.#paint(chart, "over")] },
+    };
+    this.chart = new uPlot(options, null, this.node);
+    this.observer = new ResizeObserver(([{ contentRect: box }]) => {
+      if (box.width > 60 && box.height > 40) this.chart.setSize({ width: box.width, height: box.height });
+    });
+    this.observer.observe(this.node);
+  }
+
+  #paint(chart, layer) {
+    if (!this.#view[layer]) return;
+    const pen = new Pen(chart);
+    pen.context.save();
+    pen.context.beginPath();
+    pen.context.rect(pen.box.left, pen.box.top, pen.box.width, pen.box.height);
+    pen.context.clip();
+    this.#view[layer](pen);
+    pen.context.restore();
+  }
+
+  // `x` and `y` are ranges; `under` and `over` draw with a Pen.
+  show({ data, x, y, under, over }) {
+    this.#view = { x, y, under, over };
+    this.chart.setData(data ?? [x, [null, null]]);
+  }
+
+  destroy() {
+    this.observer.disconnect();
+    this.chart.destroy();
+  }
+}
+
+export function span(values, { margin = 0.08, least = 0 } = {}) {
+  const finite = values.filter(Number.isFinite);
+  if (!finite.length) return [0, 1];
+  const [low, high] = [Math.min(...finite), Math.max(...finite)];
+  const half = Math.max((high - low) * (0.5 + margin), least / 2) || Math.abs(low) * 0.1 || 1;
+  return [(low + high) / 2 - half, (low + high) / 2 + half];
+}

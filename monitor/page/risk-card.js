@@ -1,0 +1,51 @@
+// One risk: its score, what it rests on, and its model card.
+
+import { el, fill, renderIf } from "./dom.js";
+import { hasValues, verdict, waiting } from "./parts.js";
+import { store } from "./store.js";
+import { number, sentence, title } from "./words.js";
+
+function describe(value) {
+  if (Array.isArray(value)) return el("ul", {}, value.map((item) => el("li", {}, describe(item))));
+  if (value === null || typeof value !== "object") return String(value ?? "–");
+  return el("dl", {}, Object.entries(value).flatMap(([key, item]) => [el("dt", {}, title(key)), el("dd", {}, describe(item))]));
+}
+
+function scale(risk) {
+  const [score, threshold] = [el("span.score"), el("span.threshold")];
+  score.style.width = `${100 * risk.score}%`;
+  threshold.style.left = `${100 * risk.threshold}%`;
+  return el(`div.scale.${verdict(risk).tone}`, { "aria-hidden": "true" }, score, threshold);
+}
+
+export class RiskCard {
+  constructor(name) {
+    this.name = name;
+    this.body = el("div.risk-body");
+    this.dialog = el("dialog", { "aria-label": `Model card: ${title(name)}` });
+    const open = el("button.link", { type: "button", onclick: () => this.#openCard() }, "Model card");
+    this.node = el("section.card.risk", { "data-risk": name }, el("div.head", {}, el("h2", {}, title(name)), open), this.body, this.dialog);
+  }
+
+  #openCard() {
+    const close = el("button", { type: "button", onclick: () => this.dialog.close() }, "Close");
+    const { model, evidence, card } = this.risk;
+    const head = el("div.head", {}, el("h2", {}, `${title(this.name)}: ${model}`), close);
+    fill(this.dialog, head, describe({ evidence: sentence(store.evidence[evidence]), ...card }));
+    this.dialog.showModal();
+  }
+
+  update(risk) {
+    this.risk = risk;
+    const { text, tone } = verdict(risk);
+    const members = Object.entries(risk.members ?? {}).map(([name, score]) => `${title(name)} ${number(score, 2)}`);
+    const score = `score ${number(risk.score, 2)}, elevated from ${number(risk.threshold, 2)}`;
+    renderIf(this.body, [risk.run, risk.seq], () => [
+      el("p.verdict", {}, el(`strong.${tone}`, {}, text), hasValues(risk) && el("span.quiet", {}, score)),
+      hasValues(risk) && scale(risk),
+      ...waiting(risk),
+      el(`p.evidence${risk.evidence === "simulated_cases" ? ".simulated" : ""}`, {}, `Evidence: ${store.evidence[risk.evidence]}`),
+      members.length > 0 && el("p.evidence", {}, members.join(" · ")),
+    ]);
+  }
+}
