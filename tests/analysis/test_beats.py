@@ -1,0 +1,117 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from scipy import signal
+
+from hrecg.analysis.beats.alignment import filter_rows, resample_at
+from hrecg.analysis.beats.averaging import SlidingAverage
+from hrecg.analysis.beats.conditioning import Conditioner
+from hrecg.analysis.beats.trigger import QrsTrigger
+from hrecg.analysis.leads import TWELVE, find_xyz, standard_name
+from hrecg.simulators import Heart, Scenario
+from hrecg.study.recipes.annotated import read_mitdb
+from hrecg.study.scoring import Tally, tally_beats
+from support.signals import BASE_BEATS_S, Outcome, base, gaussian_ecg
+
+seeds = st.integers(0, 2**32)
+
+
+@pytest.mark.parametrize("gain", [1e-3, 1, 1e3])
+@pytest.mark.parametrize("rate_hz", [125, 360, 1000, 8000])
+def test_the_trigger_ignores_gain_and_rate(gain, rate_hz):
+    found_s = QrsTrigger(rate_hz, 1).process(gain * base(rate_hz)[:, :1])
+    assert_allclose(found_s, BASE_BEATS_S, atol=0.03)
+
+
+@pytest.mark.parametrize("rate_bpm", [25, 40, 120, 180, 220])
+def test_the_trigger_follows_any_heart_rate(rate_bpm):
+    beats_s = np.arange(0.5, 60, 60 / rate_bpm)
+    found_s = QrsTrigger(1000, 3).process(gaussian_ecg(beats_s, 60))
+    assert_allclose(found_s, beats_s[beats_s < 59.75], atol=0.03)
+
+
+def test_one_clean_lead_carries_two_drowned_ones():
+    samples = base()
+    samples[:, 1:] += np.random.default_rng(0).normal(0, 2000, (len(samples), 2))
+    assert_allclose(QrsTrigger(1000, 3).process(samples), BASE_BEATS_S, atol=0.04)
+
+
+def test_the_engine_matches_published_annotations(data):
+    """These records were trained on: this guards against regressions, and is no measure of accuracy."""
+    beats, ventricular = Tally(), Tally()
+    for name in ("106", "108", "203"):
+        record = read_mitdb(data / "mitdb" / name)
+        outcome = Outcome(record.samples_uv, 360, ("A", "B"), markers=())
+        beats += tally_beats(outcome.times_s, record.times_s)
+        called = np.array([beat.label == "V" for beat in outcome.beats])
+        ventricular += tally_beats(outcome.times_s[called], record.times_s[record.labels == "V"])
+    assert beats.f1 > 0.997
+    assert ventricular.f1 > 0.88
+
+
+@given(seeds, st.sampled_from([1, 2, 4, 8]))
+def test_conditioning_equals_block_means_through_scipy_filters(seed, ratio):
+    samples = np.random.default_rng(seed).normal(1000, 100, (300 * ratio, 2))
+    conditioner = Conditioner(250 * ratio, 2, keep_s=2, largest_block=len(samples))
+    count = conditioner.process(samples)
+    expected = samples.reshape(-1, ratio, 2).mean(axis=1).T
+    pole = np.exp(-2 * np.pi * 0.5 / 250)
+    expected = signal.lfilter([pole, -pole], [1, -pole], expected - expected[:, :1])
+    for hz in (50, 60):
+        expected = signal.lfilter(*signal.iirnotch(hz, 5, fs=250), expected)
+    assert_allclose(conditioner.history.window(0, count), expected, atol=1e-8)
+
+
+@given(seeds)
+def test_filter_rows_equals_scipy(seed):
+    x = np.random.default_rng(seed).normal(50, 10, (3, 200))
+    sections = signal.butter(4, [40, 250], "band", fs=1000, output="sos")
+    assert_allclose(filter_rows(sections, x), signal.sosfilt(sections, x - x[:, :1]), atol=1e-9)
+
+
+@given(st.floats(10, 20), st.floats(0, 300))
+def test_resampling_shifts_a_tone_without_changing_it(start, tone_hz):
+    def tone(columns):
+        return np.cos(2 * np.pi * tone_hz * columns / 1000)[None]
+
+    assert_allclose(resample_at(tone(np.arange(100.0)), start, 50), tone(start + np.arange(50)), atol=2e-3)
+
+
+def test_the_sliding_average_equals_a_fresh_one_after_100_000_beats():
+    random = np.random.default_rng(0)
+    beats, noise = random.normal(0, 1000, (100_000, 2, 8)), 10 ** random.uniform(0, 2, (100_000, 2))
+    noise[random.random(noise.shape) < 0.1] = np.nan
+    average = SlidingAverage((2, 8), 250, 1000, 4)
+    for beat, beat_noise in zip(beats, noise, strict=True):
+        average.add(beat, beat_noise)
+    weights = np.nan_to_num(noise[-250:] ** -2)
+    expected = (beats[-250:] * weights[:, :, None]).sum(axis=0) / weights.sum(axis=0)[:, None]
+    assert_allclose(average.current().signal_uv, expected, atol=1e-3)
+    assert_allclose(average.current().noise_uv, weights.sum(axis=0) ** -0.5)
+
+
+@pytest.mark.parametrize(
+    ("label", "lead"),
+    [
+        ("vx", "X"),
+        ("Frank X", "X"),
+        ("MLII", "II"),
+        ("ECG II", "II"),
+        ("AVR", "aVR"),
+        ("lead_v5", "V5"),
+        ("Lead 2", "II"),
+        ("ECG 1", None),
+        ("ABP", None),
+    ],
+)
+def test_lead_names(label, lead):
+    assert standard_name(label) == lead
+
+
+def test_kors_recovers_the_dipole_behind_twelve_leads():
+    xyz, twelve = (Heart(Scenario(leads=layout, noise_uv=0)).read(3000).T for layout in ("xyz", "12"))
+    derived = find_xyz(TWELVE)
+    for true, estimate in zip(xyz, derived.matrix @ twelve[derived.rows], strict=True):
+        assert np.corrcoef(true, estimate)[0, 1] > 0.8  # the simulator uses Dower's leads, not Kors'

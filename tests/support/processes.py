@@ -1,0 +1,169 @@
+"""Real processes for tests and benchmarks: hrecg itself, Mosquitto, and a subscriber."""
+
+import getpass
+import json
+import os
+import re
+import shutil
+import socket
+import subprocess
+import sys
+import time
+from contextlib import AbstractContextManager
+
+import paho.mqtt.client as paho
+
+
+def wait_for(condition, timeout_s=60):
+    deadline = time.monotonic() + timeout_s
+    while not (result := condition()):
+        assert time.monotonic() < deadline, f"still waiting after {timeout_s} s"
+        time.sleep(0.03)
+    return result
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+class Command(subprocess.Popen):
+    def __init__(self, arguments, log, **options):
+        self.log = log
+        with log.open("w") as output:
+            super().__init__(
+                arguments, stdin=subprocess.DEVNULL, stdout=output, stderr=subprocess.STDOUT, **options
+            )
+
+    @property
+    def output(self):
+        return self.log.read_text()
+
+    def expect(self, pattern, timeout_s=120):
+        def found():
+            ended = self.poll() is not None
+            match = re.search(pattern, self.output)
+            assert match or not ended, self.output
+            return match
+
+        match = wait_for(found, timeout_s)
+        return match[match.lastindex or 0]
+
+    @property
+    def url(self):
+        return self.expect(r"Monitor: (\S+)")
+
+
+class Processes(AbstractContextManager):
+    def __init__(self, folder):
+        self.folder, self.started = folder, []
+
+    def _options(self, arguments, environment):
+        environment = {
+            **os.environ,
+            "HRECG_STATE_DIR": str(self.folder / "state"),
+            "XDG_CACHE_HOME": str(self.folder / "cache"),
+            **environment,
+        }
+        return [sys.executable, "-m", "hrecg.cli", *map(str, arguments)], {
+            "cwd": self.folder,
+            "env": environment,
+        }
+
+    def start(self, *arguments, **environment):
+        arguments, options = self._options(arguments, environment)
+        self.started.append(Command(arguments, self.folder / f"process-{len(self.started)}.log", **options))
+        return self.started[-1]
+
+    def run(self, *arguments, **environment):
+        arguments, options = self._options(arguments, environment)
+        return subprocess.run(arguments, capture_output=True, text=True, timeout=280, **options)
+
+    def refusal(self, *arguments, **environment):
+        """The one line with which a command fails."""
+        done = self.run(*arguments, **environment)
+        assert done.returncode != 0
+        assert "Traceback" not in done.stderr, done.stderr
+        (line,) = (line for line in done.stderr.splitlines() if line.startswith("hrecg: "))
+        return line
+
+    def __exit__(self, *details):
+        for process in self.started:
+            process.kill()
+            process.wait()
+            print(process.args[3:], process.output[-3000:], sep="\n") if details[
+                0
+            ] or "PYTEST_VERSION" in os.environ else None
+
+
+class Subscriber:
+    """Plain paho, with nothing of hrecg in it."""
+
+    def __init__(self, port, topic="hrecg/v1/#", *, session=None, prepare=None):
+        self.received, self.subscribed = [], False
+        self.client = paho.Client(paho.CallbackAPIVersion.VERSION2, session or "", clean_session=not session)
+        self.client.on_connect = lambda client, *_: client.subscribe(topic, qos=1)
+        self.client.on_subscribe = lambda *_: setattr(self, "subscribed", True)
+        self.client.on_message = lambda _, __, message: self.received.append(message)
+        self.client.reconnect_delay_set(0.1, 0.3)
+        if prepare:
+            prepare(self.client)
+        self.client.connect("127.0.0.1", port)
+        self.client.loop_start()
+        wait_for(lambda: self.subscribed)
+
+    def on(self, pattern):
+        """The JSON messages so far whose topic, after hrecg/v1/, matches."""
+        messages = [
+            m
+            for m in list(self.received)
+            if m.payload and paho.topic_matches_sub(f"hrecg/v1/{pattern}", m.topic)
+        ]
+        return [json.loads(message.payload) for message in messages]
+
+    def wait(self, pattern, timeout_s=90, **fields):
+        return wait_for(
+            lambda: next((m for m in self.on(pattern) if fields.items() <= m.items()), None), timeout_s
+        )
+
+    def publish(self, topic, body, retain=False):
+        payload = body if isinstance(body, bytes) else json.dumps(body)
+        self.client.publish(f"hrecg/v1/{topic}", payload, qos=1, retain=retain).wait_for_publish(10)
+
+    def close(self):
+        self.client.disconnect()
+        self.client.loop_stop()
+        self.client._reset_sockets()
+
+
+class Mosquitto(AbstractContextManager):
+    @staticmethod
+    def program():
+        return shutil.which("mosquitto") or shutil.which("mosquitto", path="/usr/sbin:/usr/local/sbin")
+
+    def __init__(self, folder, extra=""):
+        self.folder, self.port, self.process, self.subscribers = folder, free_port(), None, []
+        self.url = f"mqtt://127.0.0.1:{self.port}"
+        folder.mkdir()
+        self.start(f"listener {self.port} 127.0.0.1\nallow_anonymous true\nset_tcp_nodelay true\n{extra}")
+
+    def start(self, config=None):
+        self.kill()
+        if config:
+            (self.folder / "mosquitto.conf").write_text(f"user {getpass.getuser()}\n{config}\n")
+        self.process = Command([self.program(), "-c", self.folder / "mosquitto.conf"], self.folder / "log")
+        self.process.expect("running")
+
+    def kill(self):
+        if self.process:
+            self.process.kill()
+            self.process.wait()
+
+    def subscribe(self, *arguments, **options):
+        self.subscribers.append(Subscriber(self.port, *arguments, **options))
+        return self.subscribers[-1]
+
+    def __exit__(self, *details):
+        for subscriber in self.subscribers:
+            subscriber.close()
+        self.kill()
