@@ -2,6 +2,7 @@
 
 Departures from Kestler's description:
 - Each lead is filtered before the vector magnitude is taken, as in the standard method.
+- The low-pass's delay is taken out, or it would move both edges into the QRS.
 - The offset's threshold has a floor, or noise bumps capture it and the QRS grows as the noise falls.
 - The onset is sought outward from the QRS, because the P wave lies between it and any quiet stretch.
 """
@@ -21,6 +22,7 @@ from .errors import NotMeasurable
 LOW_AMPLITUDE_UV = 40.0
 _OFFSET_FLOOR_UV, _ONSET_FLOOR_UV = 3.0, 2.0
 _REACH_S = 0.3
+_LOW_PASS_DELAY_S = 0.0016
 _NOISE_FROM_S, _NOISE_TO_S = 0.09, 0.25
 _QUIET_MS = 30  # activity after so long a silence is not part of the QRS
 
@@ -70,7 +72,8 @@ def _filter_inward(x: Floats, rate_hz: float) -> Floats:
     # The filter blocks a ramp, but rings if it starts on one, as it does on the T wave.
     run = round(0.02 * rate_hz)
     slope = (x[:, run : run + 1] - x[:, :1]) / run
-    return filter_rows(_band(rate_hz), np.ascontiguousarray(x - slope * np.arange(x.shape[1])))
+    filtered = filter_rows(_band(rate_hz), np.ascontiguousarray(x - slope * np.arange(x.shape[1])))
+    return np.roll(filtered, -round(_LOW_PASS_DELAY_S * rate_hz), axis=1)
 
 
 def filter_qrs(xyz_uv: Floats, rate_hz: float, fiducial: int) -> FilteredQrs:

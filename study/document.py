@@ -82,9 +82,10 @@ def analyze(
     rate_hz: float | None = None,
     units: str | None = None,
     leads: str | None = None,
+    stream: str | None = None,
     settings: Settings | None = None,
     progress: Progress | None = None,
 ) -> Document:
     """The result document of a recording. Raises `InputError` if the file cannot be used."""
-    source = open_file(path, SourceOptions(rate_hz=rate_hz, units=units, leads=leads))
+    source = open_file(path, SourceOptions(rate_hz=rate_hz, units=units, leads=leads, stream=stream))
     return analyze_source(source, settings=settings, progress=progress)

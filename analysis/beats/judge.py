@@ -22,7 +22,8 @@ _BLOCK = 32  # levels and lead weights are renewed once a block
 _BLOCKS_A_SPAN = 12  # a span of 1.5 s nearly always holds a beat
 _SPANS = 5
 _PEAK_HALF_WIDTH = 15
-_POOLED = LOOK_AHEAD + _PEAK_HALF_WIDTH + 1
+_OVERLAP = 8  # new weights can move a peak back to where the scan has already been
+_POOLED = LOOK_AHEAD + _OVERLAP + _PEAK_HALF_WIDTH + 1
 _REFRACTORY = 50
 _WEAKEST = 0.004  # of a typical beat's energy
 _SHAPES, _SHAPE_LENGTH, _SHIFT = 4, 32, 4
@@ -55,6 +56,7 @@ RHYTHM_STATE = np.dtype(
     [
         ("cursor", "i8"),  # the next step to take in
         ("last_beat", "i8"),
+        ("last_candidate", "i8"),
         ("beats", "i8"),
         ("last_rr", "f8"),
         ("mean_rr", "f8"),
@@ -329,7 +331,9 @@ def scan(
     found = 0
     while r.cursor < end:
         start, stop = r.cursor - first, min(end, (r.cursor // _BLOCK + 1) * _BLOCK) - first
+        overlap = 0
         if r.cursor % _BLOCK == 0:
+            overlap = _OVERLAP
             _renew_levels(energy, start, leads)
             # All that the next candidates see is pooled afresh, or a change of weights would look like a peak.
             target = pooled[start - _POOLED : start]
@@ -338,12 +342,12 @@ def scan(
                 for i in range(_POOLED):
                     target[i] = (target[i] if lead else 0.0) + weight * source[i]
         r.cursor = stop + first
-        for at in range(start - LOOK_AHEAD, stop - LOOK_AHEAD):
+        for at in range(start - LOOK_AHEAD - overlap, stop - LOOK_AHEAD):
             strength = pooled[at]
             if strength < _WEAKEST or strength <= pooled[at - 1] or strength < pooled[at + 1]:
                 continue
             step = at + first
-            if step - r.last_beat < _REFRACTORY:
+            if step - r.last_beat < _REFRACTORY or step - r.last_candidate <= _PEAK_HALF_WIDTH:
                 continue
             if _extremes(pooled, at - _PEAK_HALF_WIDTH, at + _PEAK_HALF_WIDTH + 1)[1] > strength:
                 continue
@@ -362,7 +366,7 @@ def scan(
                 continue
             score = _forward(summary, pool_network, scratch)
             candidates[found, 0], candidates[found, 1] = step, score
-            found += 1
+            found, r.last_candidate = found + 1, step
             r.doubt += (max(0.0, 1 - abs(score) / 5) - r.doubt) / 12
             if score > 0:
                 _remember_beat(step, score, r)

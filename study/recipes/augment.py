@@ -13,7 +13,7 @@ Random = np.random.Generator
 
 
 def simulated(random: Random, duration_s: float) -> Annotated:
-    start_s = random.uniform(5, duration_s)
+    start_s = random.uniform(0.1, 1) * duration_s
     episodes = [
         (),
         (Episode("vt", start_s, random.uniform(2, 60)),),
@@ -23,10 +23,11 @@ def simulated(random: Random, duration_s: float) -> Annotated:
     ]
     scenario = Scenario(
         leads="12",
-        heart_rate_bpm=float(np.exp(random.uniform(np.log(32), np.log(170)))),
-        rr_variation_ms=random.choice([0, 5, 20]),
+        heart_rate_bpm=float(np.exp(random.uniform(np.log(32), np.log(230)))),
+        rr_variation_ms=random.choice([0, 5, 15]),
         breathing=random.choice([0, 1, 2]),
         noise_uv=random.choice([0.01, 2, 8, 25]),
+        qtc_ms=random.uniform(340, 500),
         t_wave_gain=random.choice([0.5, 1, 2, 4]),
         ventricular_share=random.choice([0, 0.1]),
         supraventricular_share=random.choice([0, 0.05]),
@@ -114,7 +115,7 @@ def _break_signal(record: Annotated, random: Random) -> Annotated:
 
 def vary(record: Annotated, noise: Mapping[str, Floats], random: Random, noisy_share: float) -> Annotated:
     record = _choose_leads(record, random)
-    if len(record.times_s) < 4:
+    if len(record.times_s) < 2:
         return record
     lead_count = record.samples_uv.shape[1]
     if random.random() < 0.15:  # a conduction block that comes and goes
@@ -139,7 +140,7 @@ def vary(record: Annotated, noise: Mapping[str, Floats], random: Random, noisy_s
     if random.random() < 0.15:
         record = _break_signal(record, random)
     # Playing it faster or slower changes the rate and the QRS width together.
-    pace = float(np.exp(random.uniform(-0.2, 0.25)))
+    pace = float(np.exp(random.uniform(-0.2, 0.25 if random.random() < 0.85 else 0.5)))
     unscored_s = [(a / pace, b / pace) for a, b in record.unscored_s]
     return replace(
         record, rate_hz=record.rate_hz * pace, times_s=record.times_s / pace, unscored_s=unscored_s

@@ -1,6 +1,7 @@
 """Trains the trigger's and the labeller's networks."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -31,7 +32,7 @@ def _excerpts(
 ) -> Iterator[Annotated]:
     random = np.random.default_rng(seed)
     for _ in range(count):
-        if random.random() < 0.08:
+        if random.random() < 0.1:
             record = augment.simulated(random, duration_s)
         else:
             record = records[int(random.integers(len(records)))]
@@ -90,7 +91,11 @@ def train_trigger(records: Sequence[Annotated], noise: Mapping[str, Floats]) -> 
     }
     gathered: list[tuple[Floats, Ints]] = []
     for seed, (count, epochs) in enumerate([(1000, 4), (2500, 5), (4000, 14)]):
-        excerpts = _excerpts(records, noise, count=count, duration_s=60, noisy_share=0.4, seed=seed)
+        excerpts = chain(
+            _excerpts(records, noise, count=count, duration_s=60, noisy_share=0.4, seed=seed),
+            # Short ones too, because the first beats are judged with no history.
+            _excerpts(records, noise, count=2 * count, duration_s=3, noisy_share=0.15, seed=seed + 5),
+        )
         gathered = gathered[len(gathered) // 3 :] + [_candidates(excerpt, networks) for excerpt in excerpts]
         features, truth = (np.concatenate(part) for part in zip(*gathered, strict=True))
         networks = _fit_trigger(features, truth, epochs)

@@ -11,7 +11,7 @@ from hrecg.analysis.beats.conditioning import Conditioner
 from hrecg.analysis.beats.trigger import QrsTrigger
 from hrecg.analysis.leads import TWELVE, find_xyz, standard_name
 from hrecg.simulators import Heart, Scenario
-from hrecg.study.recipes.annotated import read_mitdb
+from hrecg.study.recipes.annotated import read_mitdb, records_in
 from hrecg.study.scoring import Tally, tally_beats
 from support.signals import BASE_BEATS_S, Outcome, base, gaussian_ecg
 
@@ -41,12 +41,13 @@ def test_one_clean_lead_carries_two_drowned_ones():
 def test_the_engine_matches_published_annotations(data):
     """These records were trained on: this guards against regressions, and is no measure of accuracy."""
     beats, ventricular = Tally(), Tally()
-    for name in ("106", "108", "203"):
-        record = read_mitdb(data / "mitdb" / name)
-        outcome = Outcome(record.samples_uv, 360, ("A", "B"), markers=())
-        beats += tally_beats(outcome.times_s, record.times_s)
-        called = np.array([beat.label == "V" for beat in outcome.beats])
-        ventricular += tally_beats(outcome.times_s[called], record.times_s[record.labels == "V"])
+    for record in map(read_mitdb, records_in(data / "mitdb")):
+        found_s = QrsTrigger(360, 2).process(record.samples_uv)
+        beats += tally_beats(found_s[record.scored(found_s)], record.times_s)
+        if record.name in ("106", "108", "203"):
+            outcome = Outcome(record.samples_uv, 360, ("A", "B"), markers=())
+            called = np.array([beat.label == "V" for beat in outcome.beats])
+            ventricular += tally_beats(outcome.times_s[called], record.times_s[record.labels == "V"])
     assert beats.f1 > 0.997
     assert ventricular.f1 > 0.88
 

@@ -20,7 +20,7 @@ def test_the_measures_of_a_drawn_curve():
 def test_the_filter_does_not_ring_past_the_qrs_as_filtfilt_does():
     beat = np.zeros((3, 640))
     beat[0, 280:361] = 1500 * np.bartlett(81)
-    assert filter_qrs(beat, 1000, 320).magnitude_uv[np.r_[:280, 361:620]].max() < 1e-9
+    assert filter_qrs(beat, 1000, 320).magnitude_uv[np.r_[:278, 363:620]].max() < 1e-9
     sections = signal.butter(4, [40, 250], "band", fs=1000, output="sos")
     assert np.abs(signal.sosfiltfilt(sections, beat[0])[365:]).max() > 5
 
