@@ -66,6 +66,10 @@ class Selection(NamedTuple):
     scale_uv: Floats
     step_uv: tuple[float, ...] | None
 
+    def take(self, values: Floats) -> Floats:
+        """The chosen leads in µV, from (samples, channels) as the source has them."""
+        return np.asarray(values[:, self.columns] * self.scale_uv)
+
     def info(
         self, kind: str, *, duration_s: float | None = None, replay: bool = False, simulated: bool = False
     ) -> SourceInfo:
@@ -129,8 +133,9 @@ def _pick_named(text: str, channels: Sequence[Channel]) -> list[tuple[int, str]]
 def _pick_ecg(channels: Sequence[Channel]) -> list[tuple[int, str]]:
     if not any(channel.label for channel in channels):
         example = "II" if len(channels) == 1 else "X,Y,Z" if len(channels) > 2 else "I,II"
+        units = "" if all(microvolts_per(channel.unit) for channel in channels) else ", and give --units"
         raise InputError(
-            f"the source does not name its {len(channels)} channel(s): name them, as in --leads {example}"
+            f"the source does not name its {len(channels)} channel(s): name them, as in --leads {example}{units}"
         )
     ecg = [i for i, c in enumerate(channels) if c.is_ecg]
     possible = [
@@ -161,7 +166,10 @@ def _distinct(labels: Sequence[str]) -> tuple[str, ...]:
 
 def select(channels: Sequence[Channel], options: SourceOptions) -> Selection:
     """Nothing is guessed: what neither the source nor the options state is asked for."""
-    picks = _pick_named(options.leads, channels) if options.leads else _pick_ecg(channels)
+    if options.leads == "all":
+        picks = [(column, channel.label or f"ch{column + 1}") for column, channel in enumerate(channels)]
+    else:
+        picks = _pick_named(options.leads, channels) if options.leads else _pick_ecg(channels)
     chosen = [channels[column] for column, _ in picks]
     rates_hz = {channel.rate_hz for channel in chosen}
     if len(rates_hz) > 1:

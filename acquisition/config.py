@@ -27,10 +27,10 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path} is not valid TOML: {error}") from None
 
 
-def convert(values: Mapping[str, Any], kind: type[T], where: str = "") -> T:
+def convert(values: Mapping[str, Any], kind: type[T], where: str = "", *, from_text: bool = False) -> T:
     """Check `values` against a section. A mistake is named with its key, under `where`."""
     try:
-        return msgspec.convert(values, kind)
+        return msgspec.convert(values, kind, strict=not from_text)
     except msgspec.ValidationError as error:
         problem, _, path = str(error).partition(" - at `$")
         key = where + path.rstrip("`")

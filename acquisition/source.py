@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 from ..analysis.arrays import Floats
 
+SIMULATED_NOTE = "simulated by hrecg"  # in a file's header, it keeps the results labelled as simulated
+
 
 @dataclass(frozen=True, kw_only=True)
 class SourceOptions:
@@ -14,6 +16,7 @@ class SourceOptions:
     rate_hz: float | None = None
     units: str | None = None
     leads: str | None = None
+    stream: str | None = None  # in a file that holds several
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,13 +31,21 @@ class SourceInfo:
 
 
 class SourceLost(Exception):
-    """The device is gone or silent. It may come back."""
+    """The device is gone or silent. It may come back.
+
+    `public` goes into messages, so it leaves out stream names, which could name a patient.
+    """
+
+    def __init__(self, reason: str, public: str | None = None) -> None:
+        super().__init__(reason)
+        self.public = public or reason
 
 
 class Source(ABC):
     """Yields (samples, leads) blocks in µV. NaN is a lost sample, and infinity a lead that is off."""
 
     warning: str | None = None
+    lag_s: float = 0.0  # the age of the newest sample when it was read, where the source can tell
     lost: str | None = None  # why no samples are coming just now
 
     @abstractmethod

@@ -5,10 +5,20 @@ import logging
 import socket
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from typing import Any
 
 import amqtt.broker
 
 from .mqtt import Broker, BrokerError
+
+
+class _Broker(amqtt.broker.Broker):  # type: ignore[misc]
+    async def _publish_retained_messages_for_subscription(
+        self, subscription: tuple[str, int], session: Any
+    ) -> None:
+        # amqtt offers a new client the retained messages of everyone's subscriptions.
+        if any(subscriber is session for subscriber, _ in self._subscriptions.get(subscription[0], ())):
+            await super()._publish_retained_messages_for_subscription(subscription, session)
 
 
 @asynccontextmanager
@@ -31,7 +41,7 @@ async def embedded_broker(host: str = "127.0.0.1", port: int = 0) -> AsyncIterat
         raise BrokerError(
             f"cannot listen on port {port} ({error.strerror}): choose another with --broker-port"
         ) from None
-    broker = amqtt.broker.Broker(
+    broker = _Broker(
         {
             "listeners": {"default": {"type": "tcp", "bind": f"{address}:{port}"}},
             "plugins": {"amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}},

@@ -192,7 +192,8 @@ class Connection:
             failure: BaseException = ConnectionError("closed")
             began_s = asyncio.get_running_loop().time()
             try:
-                await self._connect_once()
+                # In its own task: a failing TaskGroup can leave its task marked as cancelling, before Python 3.13.
+                await asyncio.create_task(self._connect_once())
             except* (aiomqtt.MqttError, OSError) as group:
                 failure = group.exceptions[0]
             if (task := asyncio.current_task()) and task.cancelling():

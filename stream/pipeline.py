@@ -11,7 +11,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
+from ..acquisition.device import Device
 from ..acquisition.pacing import Paced
+from ..acquisition.recorder import Recorder
 from ..acquisition.source import Source, SourceInfo, SourceLost
 from ..analysis.errors import InputError
 from .alarms import new_run
@@ -22,6 +24,7 @@ from .messages import (
     Beat,
     Command,
     Event,
+    Gap,
     Risk,
     SourceDescription,
     Status,
@@ -52,6 +55,7 @@ class BedPlan:
     source: Source
     settings: Settings = field(default_factory=Settings)
     outbox_path: Path | None = None
+    record: Path | None = None
     duration_s: float | None = None  # of signal
     waits_for_source: bool = False  # a device that is absent at the start is no error
 
@@ -65,6 +69,8 @@ class LiveBed:
         self._jobs = deque[Job]()
         self._job_waiting, self._jobs_done = asyncio.Event(), asyncio.Event()
         self._risk_states: dict[str, tuple[str, bool | None]] = {}
+        self._recorder: Recorder | None = None
+        self._warned: str | None = None
         self._reader: Reader | None = None
         self._info: SourceInfo | None = None
         self._stop = asyncio.Event()
@@ -116,22 +122,22 @@ class LiveBed:
                     return
         async with task_group() as tasks:
             helpers = [tasks.create_task(job) for job in (self._beat_heart(), self._work())]
-            if self._info.replay or self._info.simulated:  # these can wait, so that their start is not lost
+            if not isinstance(self._plan.source, Device):  # these can wait, so that their start is not lost
                 await self.publisher.connection.tried.wait()
             await self._pump(self._info)
             for task in helpers:
                 task.cancel()
 
     async def _pump(self, info: SourceInfo) -> None:
-        self._reader = reader = Reader(self._plan.source, info)
-        limit = None if self._plan.duration_s is None else round(self._plan.duration_s * info.rate_hz)
+        if self._plan.record:
+            self._recorder = Recorder(self._plan.record, self._plan.bed, info)
+            log.info("%s: recording to %s-0001.bdf", self._plan.bed, self._recorder.stem)
+        tap = self._recorder.write if self._recorder else None
+        self._reader = reader = Reader(self._plan.source, info, tap, self._plan.duration_s)
         try:
             if self._stop.is_set():
                 reader.stop()
-            while limit != 0 and (arrival := await reader.next()):
-                if limit is not None:
-                    arrival = arrival._replace(samples_uv=arrival.samples_uv[:limit])
-                    limit -= len(arrival.samples_uv)
+            while arrival := await reader.next():
                 self._take(arrival)
                 if isinstance(self._plan.source, Paced) and (
                     self._plan.source.rushing or self._plan.source.speed > 1
@@ -141,14 +147,21 @@ class LiveBed:
             await self._catch_up()
         finally:
             reader.stop()
+            if self._recorder:
+                self._recorder.close()
             await reader.join()
 
     def _take(self, arrival: Arrival) -> None:
         engine = self.engine
-        if arrival.lost:
-            engine.alarms.start("source_lost", engine.time_s, engine.time_s, arrival.lost)
-        else:
-            engine.alarms.end("source_lost", engine.time_s)
+        faults = {"source_lost": arrival.lost, "recording_failed": self._recorder and self._recorder.fault}
+        for kind, fault in faults.items():
+            if fault:
+                engine.alarms.start(kind, engine.time_s, engine.time_s, fault)
+            else:
+                engine.alarms.end(kind, engine.time_s)
+        if (warning := self._plan.source.warning) and not self._warned:
+            log.warning("%s: %s", self._plan.bed, warning)
+            self._warned = warning
         self._dispatch([*engine.take_alarms(), *engine.feed(arrival.samples_uv)])
         self._lag_s = max(self._lag_s, time.monotonic() - arrival.arrived_s)
 
@@ -180,6 +193,10 @@ class LiveBed:
                     publisher.send("waveform", encode_waveform(item, self.run_id))
                 case Alarm():
                     publisher.deliver(f"alarm/{item.kind}", item)
+                    if self._recorder:
+                        self._recorder.note(self.engine.time_s, f"alarm {item.kind} {item.state}")
+                case Gap() if self._recorder:
+                    self._recorder.note(item.onset_s, "gap", item.duration_s)
                 case Update():
                     self._publish_update(item)
                 case Job():
@@ -212,6 +229,8 @@ class LiveBed:
             self.engine.alarms.acknowledge(command.id)
         elif command.command == "restart_average":
             self.engine.restart_average()
+        elif self._recorder:
+            self._recorder.close()
         self._dispatch(self.engine.take_alarms())
 
     def _publish_status(self, state: Literal["online", "offline"], reason: str | None = None) -> None:
@@ -219,6 +238,9 @@ class LiveBed:
             self.publisher.retain("status", Status(state=state, reason=reason, failed=reason in _FAILURES))
             return
         engine = self.engine
+        clipped = "values beyond the recording's range are stored as lead off" * bool(
+            self._recorder and self._recorder.clipped
+        )
         status = Status(
             state=state,
             reason=reason,
@@ -236,7 +258,10 @@ class LiveBed:
             samples_lost=engine.watch.samples_lost,
             messages_dropped=self.publisher.dropped,
             updates_skipped=self._skipped,
-            warnings=[warning for warning in (self._plan.source.warning, self._outbox.fault) if warning],
+            recording=bool(self._recorder and self._recorder.recording),
+            warnings=[
+                warning for warning in (self._plan.source.warning, self._outbox.fault, clipped) if warning
+            ],
         )
         self._lag_s = 0.0
         self.publisher.retain("status", status)

@@ -1,6 +1,7 @@
 """Reads a source in its own thread, and hands the blocks to the event loop."""
 
 import asyncio
+import sys
 import threading
 import time
 from collections import deque
@@ -10,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..acquisition.device import Device
 from ..acquisition.source import Source, SourceInfo
 from ..analysis.arrays import Floats
 
@@ -29,9 +31,16 @@ class Reader:
     `tap` gets every block in the reading thread, whatever becomes of it later.
     """
 
-    def __init__(self, source: Source, info: SourceInfo, tap: Callable[[Floats], None] | None = None) -> None:
+    def __init__(
+        self,
+        source: Source,
+        info: SourceInfo,
+        tap: Callable[[Floats], None] | None = None,
+        duration_s: float | None = None,
+    ) -> None:
         self._source, self._info, self._tap = source, info, tap
-        self._stored = info.replay or info.kind.startswith("simulated")
+        self._stored = not isinstance(source, Device)
+        self._left = sys.maxsize if duration_s is None else round(duration_s * info.rate_hz)
         self._queue = deque[Arrival]()
         self._queued = self._skipped = 0
         self._changed = threading.Condition()
@@ -43,11 +52,13 @@ class Reader:
 
     def _read(self) -> None:
         try:
-            while not self._stopping and (block := self._source.read()) is not None:
+            while self._left and not self._stopping and (block := self._source.read()) is not None:
+                block = block[: self._left]
+                self._left -= len(block)
                 if self._tap:
                     self._tap(block)
                 if len(block):
-                    self._put(Arrival(block, time.monotonic(), self._source.lost))
+                    self._put(Arrival(block, time.monotonic() - self._source.lag_s, self._source.lost))
         except Exception as error:
             self._failure = error
         finally:

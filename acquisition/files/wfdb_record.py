@@ -14,7 +14,7 @@ import wfdb
 from ...analysis.arrays import Floats
 from ...analysis.errors import InputError
 from ..channels import Channel, Selection, select
-from ..source import SourceOptions, Stored
+from ..source import SIMULATED_NOTE, SourceOptions, Stored
 
 _BLOCK_VALUES = 500_000
 _BYTES_A_SAMPLE = {
@@ -29,7 +29,6 @@ _BYTES_A_SAMPLE = {
     "310": 4 / 3,
     "311": 4 / 3,
 }
-SIMULATED_COMMENT = "simulated by hrecg"
 
 
 def _link(target: Path, link: Path) -> None:
@@ -127,7 +126,7 @@ def open_wfdb(path: Path, options: SourceOptions) -> Stored:
         channels = _channels(header)
     selection = select(channels, options)
     samples = header.sig_len * (channels[selection.columns[0]].rate_hz or 0) / header.fs
-    simulated = SIMULATED_COMMENT in (header.comments or [])
+    simulated = SIMULATED_NOTE in (header.comments or [])
     info = selection.info(
         "WFDB file", duration_s=samples / selection.rate_hz, replay=True, simulated=simulated
     )

@@ -14,11 +14,11 @@ from contextlib import AbstractContextManager
 import paho.mqtt.client as paho
 
 
-def wait_for(condition, timeout_s=60):
+def wait_for(condition, timeout_s=60, pause_s=0.03):
     deadline = time.monotonic() + timeout_s
     while not (result := condition()):
         assert time.monotonic() < deadline, f"still waiting after {timeout_s} s"
-        time.sleep(0.03)
+        time.sleep(pause_s)
     return result
 
 

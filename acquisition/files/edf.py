@@ -1,0 +1,127 @@
+"""EDF, EDF+ and BDF files. edfio would load a whole BDF, and close the gaps of an EDF+D."""
+
+import glob
+import re
+from collections.abc import Generator, Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ...analysis.arrays import Floats
+from ...analysis.errors import InputError
+from ..channels import Channel, Selection, select
+from ..numbers import Bytes, read_numbers
+from ..source import SourceOptions, Stored
+from ..timing import Piece, with_gaps
+from .edf_layout import END_NOTE, Layout, read_layout
+
+_BLOCK_BYTES = 1_000_000
+_PART = "-[0-9][0-9][0-9][0-9].bdf"
+
+
+def _signal_indices(layout: Layout) -> list[int]:
+    return [index for index, signal in enumerate(layout.signals) if not signal.is_annotations]
+
+
+def _notes(layout: Layout, record: Bytes) -> bytes:
+    return b"".join(
+        record[layout.columns(i)].tobytes()
+        for i, signal in enumerate(layout.signals)
+        if signal.is_annotations
+    )
+
+
+def _decode(layout: Layout, records: Bytes, selection: Selection) -> Floats:
+    leads = []
+    for index in (_signal_indices(layout)[column] for column in selection.columns):
+        signal = layout.signals[index]
+        counts = read_numbers(
+            records, layout.columns(index).start, f"s{8 * layout.width}le", signal.samples
+        ).ravel()
+        if layout.own:
+            counts = np.select(
+                [counts == signal.digital_min, counts == signal.digital_max], [np.nan, np.inf], counts
+            )
+        leads.append(counts * signal.gain if layout.own else counts * signal.gain + signal.offset)
+    return np.asarray(np.column_stack(leads) * selection.scale_uv)
+
+
+def _pieces(layouts: Sequence[Layout], selection: Selection) -> Iterator[Piece]:
+    position: int | None = None
+    for layout in layouts:
+        per_record = layout.signals[_signal_indices(layout)[selection.columns[0]]].samples
+        batch = 1 if layout.discontinuous else max(_BLOCK_BYTES // layout.record_bytes, 1)
+        with layout.path.open("rb") as file:
+            file.seek(layout.header_bytes)
+            for first in range(0, layout.records, batch):
+                count = min(batch, layout.records - first)
+                records = np.frombuffer(file.read(count * layout.record_bytes), np.uint8).reshape(count, -1)
+                samples, start = _decode(layout, records, selection), first * per_record
+                if layout.discontinuous:
+                    if not (onset := re.match(rb"[+-]\d{1,12}(\.\d*)?(?=\x14)", _notes(layout, records[0]))):
+                        raise InputError(
+                            f"{layout.path}: record {first + 1} has no start time; export the file again"
+                        )
+                    start = round(float(onset[0]) / layout.record_s * per_record)
+                if layout.own:
+                    start += layout.own.first
+                if position is not None and start < position - 1:
+                    raise InputError(
+                        f"{layout.path}: record {first + 1} starts before the last one ends; export it again"
+                    )
+                if position is not None and start > position + layout.discontinuous:
+                    yield start - position
+                position = start + len(samples)
+                if layout.own and first + count == layout.records:
+                    samples = samples[: max(_signal_length(layout, records[-1]) - first * per_record, 0)]
+                yield samples
+
+
+def _signal_length(layout: Layout, last_record: Bytes) -> int:
+    """In samples: the last record of a recording is padded."""
+    end = re.search(rb"\+(\d{1,12}\.?\d*)\x14" + END_NOTE.encode(), _notes(layout, last_record))
+    return round(float(end[1]) * layout.own.rate_hz) if end and layout.own else 2**62
+
+
+def open_edf(paths: Sequence[Path], options: SourceOptions) -> Stored:
+    layouts = [read_layout(path) for path in paths]
+    layout, own = layouts[0], layouts[0].own
+    if any(other.signals != layout.signals or bool(other.own) != bool(own) for other in layouts):
+        raise InputError(f"the parts of {paths[0]} have different signals: open each on its own")
+    signals = [layout.signals[index] for index in _signal_indices(layout)]
+    channels = [
+        Channel(
+            s.label,
+            s.unit if s.gain else "no range",
+            own.rate_hz if own else s.samples / layout.record_s,
+            s.gain,
+        )
+        for s in signals
+    ]
+    selection = select(channels, replace(options, leads="all") if own and not options.leads else options)
+    if not all(signals[column].gain for column in selection.columns):
+        raise InputError(f"{layout.path} gives an ECG channel no range of values: export it again")
+    samples = sum(part.records for part in layouts) * signals[selection.columns[0]].samples
+    kind = "BDF file" if layout.width == 3 else "EDF file"
+    info = selection.info(
+        kind, duration_s=samples / selection.rate_hz, replay=True, simulated=layout.simulated
+    )
+
+    def blocks() -> Generator[Floats, None, None]:
+        yield from with_gaps(_pieces(layouts, selection), len(info.leads), info.rate_hz)
+
+    return Stored(info, blocks)
+
+
+def open_parts(path: Path, options: SourceOptions) -> Stored:
+    """One run's recording, from the stem that its parts share or from a folder that holds only it."""
+    parts = sorted(
+        path.glob(f"*{_PART}") if path.is_dir() else path.parent.glob(glob.escape(path.name) + _PART)
+    )
+    stems = sorted({str(part).rpartition("-")[0] for part in parts})
+    if not parts:
+        raise InputError(f"there is no recording at {path}: check the path")
+    if len(stems) > 1:
+        raise InputError(f"{path} holds {len(stems)} recordings: name one of {', '.join(stems[-10:])}")
+    return open_edf(parts, options)

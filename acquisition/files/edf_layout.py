@@ -1,0 +1,140 @@
+"""The header of EDF and BDF files, and the marks that hrecg's own recordings put in it."""
+
+import math
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+from urllib.parse import unquote
+
+from ...analysis.errors import InputError
+from ..source import SIMULATED_NOTE
+
+RECORDING_VERSION = 1
+FILE_FIELDS = {
+    "version": 8, "patient": 80, "recording": 80, "date": 8, "time": 8,
+    "header_bytes": 8, "reserved": 44, "records": 8, "record_s": 8, "signals": 4,
+}  # fmt: skip
+SIGNAL_FIELDS = {
+    "label": 16, "transducer": 80, "unit": 8, "physical_min": 8, "physical_max": 8,
+    "digital_min": 8, "digital_max": 8, "prefilter": 80, "samples": 8, "reserved": 32,
+}  # fmt: skip
+RECORD_COUNT_OFFSET = 236
+END_NOTE = "end of signal"
+_LARGEST_RECORD = 64_000_000
+
+
+class Signal(NamedTuple):
+    label: str
+    unit: str
+    samples: int  # in each record
+    gain: float
+    offset: float
+    digital_min: int
+    digital_max: int
+
+    @property
+    def is_annotations(self) -> bool:
+        return self.label in ("EDF Annotations", "BDF Annotations")
+
+
+class OwnMarks(NamedTuple):
+    """In such a file the lowest digital value is a missing sample, and the highest a lead that is off."""
+
+    rate_hz: float
+    first: int  # samples since the run began
+    simulated: bool
+
+    def __str__(self) -> str:
+        return (
+            f"hrecg-{RECORDING_VERSION} hz={self.rate_hz!r} first={self.first}"
+            + " simulated" * self.simulated
+        )
+
+
+@dataclass(frozen=True)
+class Layout:
+    path: Path
+    width: int  # bytes a sample
+    signals: list[Signal]
+    record_s: float
+    records: int
+    discontinuous: bool
+    simulated: bool
+    own: OwnMarks | None
+
+    @property
+    def header_bytes(self) -> int:
+        return 256 * (len(self.signals) + 1)
+
+    @property
+    def record_bytes(self) -> int:
+        return self.width * sum(signal.samples for signal in self.signals)
+
+    def columns(self, index: int) -> slice:
+        """The bytes of a record that hold one signal."""
+        start = self.width * sum(signal.samples for signal in self.signals[:index])
+        return slice(start, start + self.width * self.signals[index].samples)
+
+
+def _split(data: bytes, widths: dict[str, int], count: int) -> list[dict[str, str]]:
+    rows, position = [dict[str, str]() for _ in range(count)], 0
+    for name, width in widths.items():
+        for row in rows:
+            raw, position = data[position : position + width], position + width
+            row[name] = (
+                raw.replace("µ".encode(), b"u").replace("μ".encode(), b"u").decode("latin-1").strip(" \0")
+            )
+    return rows
+
+
+def _number(text: str) -> float:
+    if not math.isfinite(value := float(text.replace(",", "."))):
+        raise ValueError(f"{text} is not a number")
+    return value
+
+
+def _signal(fields: dict[str, str], own: bool) -> Signal:
+    low, high, physical_low, physical_high = (
+        _number(fields[key]) for key in ("digital_min", "digital_max", "physical_min", "physical_max")
+    )
+    gain = (physical_high - physical_low) / (high - low) if high != low else 0.0
+    if int(fields["samples"]) < 1:
+        raise ValueError(f"{fields['label']} has no samples")
+    label = (own and unquote(fields["transducer"])) or fields["label"]
+    return Signal(
+        label, fields["unit"], int(fields["samples"]), gain, physical_low - gain * low, int(low), int(high)
+    )
+
+
+def _own_marks(recording: str, path: Path) -> OwnMarks | None:
+    if not (marks := re.search(r" hrecg-(\d+) (?:hz=(\S+) first=(\d+)( simulated)?)?", recording)):
+        return None
+    if int(marks[1]) > RECORDING_VERSION:
+        raise InputError(f"{path} was recorded by a newer hrecg: upgrade to read it")
+    return OwnMarks(_number(marks[2] or ""), int(marks[3]), bool(marks[4]))
+
+
+def read_layout(path: Path) -> Layout:
+    """The number of records comes from the file's size, so a file that was cut short still opens."""
+    with path.open("rb") as file:
+        head = file.read(256)
+        try:
+            (top,) = _split(head, FILE_FIELDS, 1)
+            count, own = max(int(top["signals"]), 0), _own_marks(top["recording"], path)
+            signals = [
+                _signal(row, bool(own)) for row in _split(file.read(256 * count), SIGNAL_FIELDS, count)
+            ]
+            record_s, stated = _number(top["record_s"]), int(top["records"])
+        except InputError:
+            raise
+        except ValueError as error:
+            raise InputError(f"{path} has a damaged EDF header ({error}): export it again") from None
+    width = 3 if head[0] == 0xFF else 2
+    record_bytes = width * sum(signal.samples for signal in signals)
+    if not (0 < record_bytes <= _LARGEST_RECORD and record_s > 0):
+        raise InputError(f"{path} has no signals, or records of an impossible size: export it again")
+    records = max(path.stat().st_size - 256 * (count + 1), 0) // record_bytes
+    records = min(records, stated) if stated > 0 and not own else records
+    simulated = own.simulated if own else SIMULATED_NOTE in top["recording"]
+    return Layout(path, width, signals, record_s, records, top["reserved"][3:5] == "+D", simulated, own)

@@ -1,0 +1,72 @@
+"""Text files from OpenSignals, the program for BITalino and biosignalsplux."""
+
+from collections.abc import Generator
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+
+import msgspec
+import numpy as np
+
+from ...analysis.arrays import Floats
+from ...analysis.errors import InputError
+from ..channels import Channel, select
+from ..serial.bitalino import RANGE_UV
+from ..source import SourceOptions, Stored
+from ..text import read_lines
+from ..timing import spread_out
+from .grid import find_grid
+
+
+class _Device(msgspec.Struct):
+    device: str
+    sensor: list[str]
+    column: list[str]
+    resolution: list[int]
+    rate_hz: float = msgspec.field(name="sampling rate")
+    position: int = 0
+    converted: int = msgspec.field(name="convertedValues", default=0)
+
+
+def is_opensignals(path: Path) -> bool:
+    with closing(read_lines(path)) as lines:
+        return "OpenSignals" in next(lines, "")
+
+
+def _describe(device: _Device) -> list[tuple[Channel, float]]:
+    """Each column, and its value at zero volts. The sensors are the last columns."""
+    others = device.column[: len(device.column) - len(device.sensor)]
+    columns = [(Channel(name, "not a signal", device.rate_hz), 0.0) for name in others]
+    for name, sensor, bits in zip(
+        device.column[len(others) :], device.sensor, device.resolution[-len(device.sensor) :], strict=True
+    ):
+        if not 1 <= bits <= 32:
+            raise ValueError(f"a resolution of {bits} bits")
+        known = sensor.upper().startswith("ECG") and device.device.startswith("bitalino")
+        unit = "mV" if device.converted else f"{RANGE_UV / 2**bits}uV" if known else ""
+        channel = Channel(f"{sensor} {name}", unit, device.rate_hz, None if device.converted else 1)
+        columns.append((channel, 0.0 if device.converted else 2.0 ** (bits - 1)))
+    return columns
+
+
+def open_opensignals(path: Path, options: SourceOptions) -> Stored:
+    grid = replace(find_grid(path), separator=" ")
+    try:
+        header = msgspec.json.decode(grid.preamble[1].lstrip("# "), type=dict[str, _Device])
+        devices = sorted(header.values(), key=lambda device: device.position)
+        columns = [column for device in devices for column in _describe(device)]
+        counter_span = 16 if devices[0].device.startswith("bitalino") else 2**16
+    except (IndexError, ValueError, RecursionError, msgspec.MsgspecError) as error:
+        raise InputError(f"{path} has a damaged OpenSignals header ({error}): export it again") from None
+    selection = select([channel for channel, _ in columns], options)
+    zeros = np.array([columns[column][1] for column in selection.columns])
+
+    def blocks() -> Generator[Floats, None, None]:
+        last = None
+        for values, _ in grid.blocks([0, *selection.columns]):
+            counts = np.nan_to_num(values[:, 0]).clip(0, 2**32).astype(np.int64)
+            lost = (np.diff(counts, prepend=counts[0] - 1 if last is None else last) - 1) % counter_span
+            last = counts[-1]
+            yield spread_out((values[:, 1:] - zeros) * selection.scale_uv, np.where(lost < 1000, lost, 1))
+
+    return Stored(selection.info("OpenSignals file", replay=True), blocks)

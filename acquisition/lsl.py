@@ -1,0 +1,129 @@
+"""Lab Streaming Layer streams."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+from urllib.parse import parse_qsl
+
+import numpy as np
+import pylsl
+from pylsl.util import LostError
+from pylsl.util import TimeoutError as LslTimeout
+
+from ..analysis.errors import InputError
+from .channels import select
+from .device import POLL_S, SILENT_POLLS, Device
+from .source import SourceInfo, SourceLost, SourceOptions
+from .stream_header import parse_stream_header
+from .timing import GapFinder, Piece
+
+_KEYS = ("name", "type", "source_id")
+_BUFFER_S = 10  # beyond this the oldest samples are dropped, and show as a gap
+_SEARCH_S, _FIRST_SEARCHES = 1.0, 5
+
+
+@dataclass(frozen=True)
+class StreamSummary:
+    name: str
+    type: str
+    source_id: str
+    host: str
+    channels: int
+    rate_hz: float
+
+    def __str__(self) -> str:
+        source_id = f"source_id={self.source_id}" if self.source_id else "no source_id"
+        return f"{self.name} (type={self.type}, {source_id}, {self.channels} channels at {self.rate_hz:g} Hz on {self.host})"
+
+
+def find_streams() -> list[tuple[StreamSummary, Any]]:
+    return [
+        (
+            StreamSummary(
+                s.name(), s.type(), s.source_id(), s.hostname(), s.channel_count(), s.nominal_srate()
+            ),
+            s,
+        )
+        for s in pylsl.resolve_streams(_SEARCH_S)
+    ]
+
+
+def _parse_query(text: str) -> dict[str, str]:
+    name, _, query = text.partition("?")
+    if not query and name.partition("=")[0] in _KEYS and "=" in name:
+        name, query = "", name
+    wanted = dict(parse_qsl(query, keep_blank_values=True)) | ({"name": name} if name else {})
+    if not wanted or wanted.keys() - set(_KEYS):
+        raise InputError(f"lsl:{text} picks no stream: write lsl:NAME, lsl:?type=ECG or lsl:?source_id=ID")
+    return wanted
+
+
+class LslSource(Device):
+    def __init__(self, text: str, options: SourceOptions) -> None:
+        super().__init__()
+        self._text, self._wanted, self._options = text, _parse_query(text), options
+        self._inlet: Any = None
+        self._searches = _FIRST_SEARCHES
+        self._silent = 0
+
+    def _find(self) -> tuple[StreamSummary, Any]:
+        for _ in range(self._searches):
+            streams = find_streams()
+            matches = [
+                s for s in streams if all(getattr(s[0], key) == value for key, value in self._wanted.items())
+            ]
+            if len(matches) > 1:
+                listing = "; ".join(str(summary) for summary, _ in matches)
+                raise InputError(
+                    f"{len(matches)} streams match lsl:{self._text}: {listing}. Pick one with lsl:?source_id=ID"
+                )
+            if matches:
+                return matches[0]
+        seen = "; ".join(str(summary) for summary, _ in streams) or "none"
+        raise SourceLost(
+            f"no stream matches lsl:{self._text}: start it, or pick from those in reach: {seen}",
+            "the LSL stream is gone",
+        )
+
+    def connect(self) -> SourceInfo:
+        summary, found = self._find()
+        try:
+            # With recovery on, liblsl would hide an outage.
+            self._inlet = pylsl.StreamInlet(
+                found, _BUFFER_S, recover=False, processing_flags=pylsl.proc_clocksync
+            )
+            header = parse_stream_header(self._inlet.info(5).as_xml())
+            if not header.numeric:
+                raise InputError(f"the stream {summary.name} carries text, not samples: pick another")
+            self._selection = select(header.channels, self._options)
+            self._inlet.open_stream(5)
+            self._inlet.time_correction(5)
+        except (LostError, LslTimeout):
+            raise SourceLost("the LSL stream does not answer: check its sender, and any firewall") from None
+        # Another sender of the same type or name may be another patient.
+        self._wanted |= {"name": summary.name, "host": summary.host}
+        self._searches, self._silent = 1, 0
+        self._gaps = GapFinder(self._selection.rate_hz)
+        return replace(self._selection.info("LSL stream"), simulated=header.simulated)
+
+    def poll(self) -> list[Piece]:
+        try:
+            samples, times_s = self._inlet.pull_chunk(POLL_S, 4096, min_samples=1, as_numpy=True)
+        except (LostError, LslTimeout):
+            raise SourceLost("the LSL stream has closed") from None
+        self._silent = 0 if len(times_s) else self._silent + 1
+        if self._silent >= SILENT_POLLS:
+            raise SourceLost("the LSL stream sends nothing")
+        if not len(times_s):
+            return []
+        self.lag_s = max(pylsl.local_clock() - float(times_s[-1]), 0.0)
+        pieces = self._gaps.push(self._selection.take(samples), np.nan_to_num(np.asarray(times_s)))
+        self.warning = self._gaps.warning
+        return pieces
+
+    def drain(self) -> list[Piece]:
+        return self._gaps.flush()
+
+    def close(self) -> None:
+        if self._inlet:
+            self._inlet.close_stream()
+        self._inlet = None

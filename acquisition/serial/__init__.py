@@ -1,0 +1,1 @@
+"""Recorders on a serial port."""

@@ -1,0 +1,75 @@
+"""What a serial protocol provides, and the line that it talks over."""
+
+import time
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...analysis.arrays import Floats, Ints
+from ..channels import Channel
+
+
+class Frames(NamedTuple):
+    values: Floats  # (frames, channels), in the channels' units; infinite where a lead is off
+    lost_before: Ints  # for each frame, as far as the protocol can tell
+
+
+def no_frames(channel_count: int) -> Frames:
+    return Frames(np.empty((0, channel_count)), np.empty(0, int))
+
+
+class NoReply(Exception):
+    """The device did not answer a command as its protocol says."""
+
+
+class Line:
+    """A serial port for start-up commands. What follows a reply stays in `unread`."""
+
+    def __init__(self, port: Any) -> None:
+        self._port = port
+        self.unread = b""
+        self.received = 0
+
+    def write(self, data: bytes) -> None:
+        self._port.write(data)
+
+    def read(self) -> bytes:
+        """What has come; if nothing has, it waits for the port's timeout."""
+        data, self.unread = self.unread, b""
+        if not data and (data := self._port.read(1)):
+            while len(data) < 65_536 and (waiting := self._port.in_waiting):
+                data += self._port.read(waiting)
+            self.received += len(data)
+        return data
+
+    def settle(self) -> None:
+        """Discard what comes until the line is quiet, or for a second."""
+        deadline_s = time.monotonic() + 1
+        while self.read() and time.monotonic() < deadline_s:
+            pass
+
+    def until(self, ending: bytes, timeout_s: float = 2.0) -> bytes:
+        deadline_s, data = time.monotonic() + timeout_s, b""
+        while ending not in data:
+            if time.monotonic() > deadline_s:
+                raise NoReply
+            data = data[-4096:] + self.read()
+        reply, _, self.unread = data.partition(ending)
+        return reply
+
+
+class Protocol(ABC):
+    """One connection's worth of state. `channels` is complete once `decode` has given a frame."""
+
+    baud = 115_200
+    counter_span: int | None = None  # the counter wraps after this many frames; None if there is none
+    stop_command = b""
+    channels: list[Channel]
+
+    def start(self, line: Line) -> None:  # noqa: B027
+        """Set the device up and make it send. Raises `NoReply`."""
+
+    @abstractmethod
+    def decode(self, data: bytes) -> Frames:
+        """Take the next bytes. Empty `data` means that the line has gone quiet."""

@@ -1,0 +1,132 @@
+"""Finds lost samples and a wrong rate from the times at which samples were stamped or arrived."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from ..analysis.arrays import Floats, Ints
+from ..analysis.errors import InputError
+
+Piece = Floats | int  # samples, or a count of lost ones
+LONGEST_GAP_S = 86_400
+_RATE_TOLERANCE, _RATE_SPAN_S = 0.005, 8.0
+
+
+def with_gaps(pieces: Iterable[Piece], lead_count: int, rate_hz: float) -> Iterator[Floats]:
+    """Blocks, in which lost samples are NaN."""
+    for piece in pieces:
+        if not isinstance(piece, int):
+            yield piece
+        elif piece > LONGEST_GAP_S * rate_hz:
+            raise InputError(
+                f"the times jump by {piece / rate_hz:.0f} s, more than a day: split the recording there"
+            )
+        else:
+            for start in range(0, piece, round(rate_hz)):
+                yield np.full((min(piece - start, round(rate_hz)), lead_count), np.nan)
+
+
+def spread_out(samples: Floats, lost_before: Ints) -> Floats:
+    """With rows of NaN where a counter showed that some were lost."""
+    rows = np.cumsum(lost_before + 1) - 1
+    spread = np.full((rows[-1] + 1, samples.shape[1]), np.nan)
+    spread[rows] = samples
+    return spread
+
+
+def _jitter(steps: Floats) -> float:
+    """The size of the steps that go back, or that keep coming. A few large ones are gaps, not jitter."""
+    return float(max(-steps.min(), np.sort(steps)[-min(6, len(steps))])) if len(steps) else 0.0
+
+
+class GapFinder:
+    """A gap is a jump in lateness that stays. A burst that catches up is none, and nor is slow drift.
+
+    Samples after a jump are held back until it is clear which it was. With `tolerance_s` None, the
+    tolerance follows the stamps' own jitter. Gaps are rounded to a multiple of `quantum` samples.
+    """
+
+    def __init__(self, rate_hz: float, *, tolerance_s: float | None = None, quantum: int = 1) -> None:
+        self._rate_hz, self._quantum = rate_hz, quantum
+        self._fixed = tolerance_s and tolerance_s * rate_hz
+        self._samples: Floats | None = None
+        self._late: Floats = np.empty(0)  # of the held samples, in samples
+        self._recent: Floats = np.empty(0)  # the same for the last ones let through
+        self._count = 0
+        self._tolerance = self._fixed or 0.0
+        self._relearn_at = 0
+        self._origin_s: float | None = None
+        self._passed, self._anchor = 0, (0, 0.0)
+        self._memory = max(round(2 * rate_hz), 300)
+        self.actual_rate_hz: float | None = None  # set while it is far from the declared one
+
+    def push(self, samples: Floats, times_s: Floats) -> list[Piece]:
+        if len(samples):
+            if self._origin_s is None:
+                self._origin_s = float(times_s[0])
+            late = (times_s - self._origin_s) * self._rate_hz - (self._count + np.arange(len(samples)))
+            self._count += len(samples)
+            self._samples = samples if self._samples is None else np.concatenate([self._samples, samples])
+            self._late = np.concatenate([self._late, late])
+        return self._release(final=False)
+
+    def flush(self) -> list[Piece]:
+        return self._release(final=True)
+
+    def _learn_tolerance(self) -> None:
+        steps = np.diff(np.concatenate([self._recent, self._late])[: 2 * self._memory])
+        # Some senders stamp each burst as it arrives, which shows as many samples with no time between them.
+        bursts = np.median(steps) < -0.5 if len(steps) else False
+        jitter = float(steps.max()) if bursts else _jitter(steps)
+        self._tolerance = (
+            0.6 if jitter < 0.2 else 1.5 if jitter < 0.5 else max(2.5 * jitter, 0.02 * self._rate_hz)
+        )
+        self._relearn_at = self._passed + self._memory // 2
+
+    def _release(self, *, final: bool) -> list[Piece]:
+        pieces: list[Piece] = []
+        while self._samples is not None:
+            if not self._fixed and self._passed >= self._relearn_at:
+                if not (final or self._passed or len(self._late) >= self._memory // 2):
+                    break
+                self._learn_tolerance()
+            window = round(max(0.3 * self._rate_hz, self._tolerance))
+            before = self._recent[-1:] if len(self._recent) else self._late[:1]
+            jumps = np.flatnonzero(np.diff(self._late[: self._memory], prepend=before) > self._tolerance)
+            clear = int(jumps[0]) if len(jumps) else min(len(self._late), self._memory)
+            if not clear:
+                if len(self._late) < window and not final:
+                    break
+                lost = self._late[:window].min() - self._recent[-window:].min()
+                if lost > self._tolerance and (count := round(lost / self._quantum) * self._quantum):
+                    pieces.append(count)
+                    self._late -= count
+                    self._count += count
+                clear = 1
+            pieces.append(self._pass(self._samples, clear))
+        return pieces
+
+    def _pass(self, samples: Floats, count: int) -> Floats:
+        self._samples = samples[count:] if count < len(samples) else None
+        self._recent = np.concatenate([self._recent, self._late[:count]])[-self._memory :]
+        self._late = self._late[count:]
+        self._passed += count
+        since, then = self._anchor
+        if not since and self._passed >= self._memory:
+            self._anchor = self._passed, float(self._recent.min())
+        elif since and self._passed - since >= _RATE_SPAN_S * self._rate_hz:
+            self._anchor = self._passed, float(self._recent.min())
+            stretch = 1 + (self._anchor[1] - then) / (self._passed - since)
+            self.actual_rate_hz = (
+                self._rate_hz / max(stretch, 1e-3) if abs(stretch - 1) > _RATE_TOLERANCE else None
+            )
+        return samples[:count]
+
+    @property
+    def warning(self) -> str | None:
+        if self.actual_rate_hz is None:
+            return None
+        return (
+            f"the source declares {self._rate_hz:g} Hz but sends {self.actual_rate_hz:.0f} Hz, "
+            "so all times are off by as much: fix it, or set --rate"
+        )
