@@ -7,6 +7,7 @@ import click
 
 from .options import (
     FILE,
+    FOLDER,
     PORT,
     POSITIVE,
     SPEED,
@@ -53,6 +54,7 @@ def demo(port: int | None, no_browser: bool, duration_s: float | None) -> int:
 @click.option(
     "--duration", "duration_s", type=POSITIVE, metavar="SECONDS", help="Stop after this much signal."
 )
+@click.option("--record", type=FOLDER, metavar="DIR", help="Save the raw signal and alarms here, as BDF+.")
 @source_options
 @settings_options
 @click.option(

@@ -5,6 +5,7 @@ import sys
 
 import click
 
+from .hardware import devices, simulate
 from .live import demo, monitor, run, watch
 from .offline import analyze
 
@@ -18,7 +19,7 @@ def hrecg() -> None:
     """
 
 
-for command in (demo, run, monitor, watch, analyze):
+for command in (demo, run, monitor, watch, simulate, devices, analyze):
     hrecg.add_command(command)
 
 

@@ -45,7 +45,8 @@ source_options = _all(
         "--rate", "rate_hz", type=POSITIVE, metavar="HZ", help="Samples a second, if the source does not say."
     ),
     click.option("--units", help="V, mV, uV, or the size of one count, such as 0.5uV."),
-    click.option("--leads", help="Pick or name leads: X,Y,Z or 1=X,2=Y,3=Z or ch4=II."),
+    click.option("--leads", help="Pick or name leads: X,Y,Z or 1=X,2=Y,3=Z or ch4=II, or all."),
+    click.option("--stream", help="Which stream of an XDF file: its name, source id or number."),
 )
 settings_options = _all(
     click.option("--settings", "settings_file", type=FILE, help="A TOML file of analysis settings."),

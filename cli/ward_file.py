@@ -43,6 +43,7 @@ class BedSection(Section, frozen=True, kw_only=True):
     rate_hz: Positive | None = None
     units: str | None = None
     leads: str | None = None
+    stream: str | None = None
     speed: Annotated[float, Meta(gt=0)] | Literal["max"] | None = None
     duration_s: Annotated[float, Meta(gt=0, le=1e9)] | None = None
     head_start_s: Annotated[float, Meta(ge=0, le=86400)] = 0

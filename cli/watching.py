@@ -10,23 +10,9 @@ import msgspec
 from ..monitor.ward import Samples, Ward
 from ..stream.messages import EVIDENCE_WORDS, ROOT, Alarm, Received, Risk, Status
 from ..stream.mqtt import Broker, Connection, task_group
+from .terminal import describe_risk, printable
 
 _COLOURS = {"high": "red", "medium": "yellow", "low": "cyan"}
-
-
-def printable(text: str) -> str:
-    """Text from a message must not be able to steer the terminal."""
-    return "".join(character if character.isprintable() else " " for character in text)
-
-
-def describe_risk(risk: Risk) -> str:
-    state = (
-        f"{'ELEVATED' if risk.elevated else 'not elevated'}, score {risk.score:.2f}"
-        if risk.score is not None
-        else ""
-    )
-    reason = "" if risk.status == "ready" else f"{risk.status}: {risk.reason}"
-    return f"{'; '.join(filter(None, (state, reason)))} [{EVIDENCE_WORDS[risk.evidence]}]"
 
 
 class Watcher:
@@ -51,8 +37,7 @@ class Watcher:
         )
         async for incoming in client.messages:
             message = self._ward.parse(incoming.topic.value, bytes(incoming.payload))
-            # The embedded broker also sends retained messages that were not asked for.
-            if isinstance(message, Received) and self._bed in (None, message.bed):
+            if isinstance(message, Received):
                 shown = self._ward.take(message, retained=incoming.retain)
                 for item in shown or ([message] if isinstance(message.body, Alarm) else []):
                     if not isinstance(item, Samples):

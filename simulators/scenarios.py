@@ -7,7 +7,7 @@ from typing import Literal
 from ..analysis.errors import InputError
 
 _RANGES = {
-    "heart_rate_bpm": (20, 220),
+    "heart_rate_bpm": (20, 240),
     "vt_rate_bpm": (60, 300),
     "rr_variation_ms": (0, 100),
     "qtc_ms": (300, 650),

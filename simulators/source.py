@@ -23,7 +23,7 @@ def heart_source(
     def blocks() -> Generator[Floats, None, None]:
         heart = Heart(scenario, rate_hz=selection.rate_hz, seed=seed)
         while True:
-            yield heart.read(round(selection.rate_hz))[:, selection.columns] * selection.scale_uv
+            yield selection.take(heart.read(round(selection.rate_hz)))
 
     return Stored(selection.info(f"simulated heart: {name}", simulated=True), blocks)
 

@@ -58,7 +58,7 @@ def test_a_heart_may_stop_for_good():
     [
         ("sick", "choose from healthy"),
         ("vt?pace=1", "has no 'pace'"),
-        ("vt?heart_rate_bpm=0", "from 20 to 220"),
+        ("vt?heart_rate_bpm=0", "from 20 to 240"),
     ],
 )
 def test_a_bad_scenario_is_named(text, message):

@@ -1,0 +1,173 @@
+"""The commands about recorders: simulate and devices."""
+
+import math
+import re
+import shlex
+import signal
+import tempfile
+import threading
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from .options import POSITIVE, SPEED, source_options
+
+if TYPE_CHECKING:
+    from ..acquisition.source import Stored
+    from ..simulators.playback import Script, Span
+
+_SCENARIO_FILE_S = 120
+
+
+def _spans(texts: tuple[str, ...], leads: tuple[str, ...]) -> "tuple[Span, ...]":
+    from ..analysis.leads import standard_name
+    from ..simulators.playback import Span
+
+    spans = []
+    for text in texts:
+        try:
+            start, duration, *lead = text.split(":", 2)
+            spans.append(
+                Span(
+                    float(start),
+                    float(duration),
+                    leads.index(standard_name(lead[0]) or lead[0]) if lead else None,
+                )
+            )
+        except ValueError:
+            raise click.UsageError(
+                f"{text!r} is not START:SECONDS, or names a lead that the source lacks."
+            ) from None
+    return tuple(spans)
+
+
+def _announce(label: str, name: str, source: str, flags: list[str]) -> None:
+    click.echo(f"{label}: {name}\nRead it with: {shlex.join(['hrecg', 'run', source, *flags])}")
+
+
+def _to_serial(
+    source: "Stored",
+    script: "Script",
+    protocol: str,
+    port_name: str | None,
+    link: Path | None,
+    stop: threading.Event,
+) -> None:
+    from ..simulators.devices import make_device
+    from ..simulators.serial_out import PseudoTerminal, RealPort, play_serial
+
+    device = make_device(protocol, source.info)
+    # A pseudo-terminal that is made anew has a new number, so the host gets a link.
+    with tempfile.TemporaryDirectory(prefix="hrecg-") as folder:
+        link = link or (Path(folder, "port") if script.disconnections else None)
+        port = RealPort(port_name, device.baud) if port_name else PseudoTerminal(link)
+        query, flags = device.host_options()
+        _announce("Port", port.name, f"serial:{port.name}?protocol={protocol}{query}", flags)
+        try:
+            play_serial(source, script, device, port, stop.is_set)
+        finally:
+            port.unplug()
+
+
+@click.command()
+@click.argument("what", metavar="SCENARIO|FILE")
+@click.option(
+    "--to", "target", required=True, metavar="serial|lsl|FILE", help="A file may be .csv, .bdf, .edf or .hea."
+)
+@click.option(
+    "--protocol",
+    default="hrecg",
+    show_default=True,
+    help="hackeeg, hrecg, cyton, bitalino, ascii, chords, protocentral or a TOML file.",
+)
+@click.option("--port", "port_name", help="A real serial port, in place of a pseudo-terminal.")
+@click.option("--link", type=click.Path(path_type=Path), help="A fixed name for the pseudo-terminal.")
+@click.option("--name", default="hrecg", show_default=True, help="The LSL stream's name.")
+@click.option("--loop", is_flag=True, help="Start a file again at its end.")
+@click.option("--speed", type=SPEED, default=1.0, metavar="X|max", help="A multiple of real time.")
+@click.option(
+    "--duration",
+    "duration_s",
+    type=POSITIVE,
+    metavar="SECONDS",
+    help=f"[default: all; {_SCENARIO_FILE_S} for a scenario to a file]",
+)
+@click.option("--noise", "noise_uv", type=POSITIVE, metavar="UV", help="Add white noise of this RMS.")
+@click.option(
+    "--lose-bytes",
+    type=click.FloatRange(0, 1),
+    default=0.0,
+    metavar="SHARE",
+    help="Drop serial bytes at random, such as 0.0001.",
+)
+@click.option(
+    "--drift",
+    "drift_ppm",
+    type=click.FloatRange(-5e5, 5e5),
+    default=0.0,
+    metavar="PPM",
+    help="Let the clock run fast or slow.",
+)
+@click.option("--lead-off", multiple=True, metavar="START:SECONDS[:LEAD]", help="Take one lead off, or all.")
+@click.option(
+    "--disconnect", multiple=True, metavar="START:SECONDS", help="Pull the cable, or close the stream."
+)
+@source_options
+def simulate(what: str, target: str, **flags: Any) -> None:
+    """Act as a recorder, playing a scenario or a recording.
+
+    The scenarios are healthy, late-potentials, variable-conduction, intra-qrs-notches, alternans, ectopy,
+    bundle-branch-block, atrial-fibrillation, vt, vf, asystole, scarred, scarred-vt, twelve-lead and torso.
+    """
+    from ..acquisition.source import SourceOptions
+    from ..simulators.playback import Script
+    from .sources import open_stored
+
+    if re.fullmatch(r"[\w-]+(\?.*)?", what) and not (Path(what).exists() or Path(f"{what}.hea").exists()):
+        what = f"sim:{what}"
+    source = open_stored(
+        what, SourceOptions(**{key: flags[key] for key in ("rate_hz", "units", "leads", "stream")})
+    )
+    endless_file = target not in ("serial", "lsl") and (what.startswith("sim:") or flags["loop"])
+    script = Script(
+        loop=flags["loop"],
+        speed=flags["speed"],
+        duration_s=flags["duration_s"] or (_SCENARIO_FILE_S if endless_file else math.inf),
+        noise_uv=flags["noise_uv"] or 0,
+        lost_byte_share=flags["lose_bytes"],
+        drift_ppm=flags["drift_ppm"],
+        lead_off=_spans(flags["lead_off"], source.info.leads),
+        disconnections=_spans(flags["disconnect"], ()),
+    )
+    if target not in ("serial", "lsl"):
+        from ..simulators.file_out import write_file
+
+        write_file(source, script, Path(target))
+        return
+    stop = threading.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: stop.set())
+    if target == "serial":
+        _to_serial(source, script, flags["protocol"], flags["port_name"], flags["link"], stop)
+    else:
+        from ..simulators.lsl_out import play_lsl
+
+        name = flags["name"] or "hrecg"
+        play_lsl(source, script, name, lambda: _announce("Stream", name, f"lsl:{name}", []), stop.is_set)
+
+
+@click.command()
+def devices() -> None:
+    """List the serial ports and LSL streams in reach."""
+    from serial.tools.list_ports import comports
+
+    from ..acquisition.lsl import find_streams
+    from .terminal import printable
+
+    ports = [f"serial:{port.device}  {port.description}" for port in sorted(comports())]
+    for title, lines in (
+        ("Serial ports", ports),
+        ("LSL streams", [f"lsl:{stream}" for stream, _ in find_streams()]),
+    ):
+        click.echo("\n  ".join([f"{title}:", *map(printable, lines or ["none"])]))

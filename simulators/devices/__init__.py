@@ -1,0 +1,25 @@
+"""The device's side of each serial protocol."""
+
+from pathlib import Path
+
+from ...acquisition.serial.catalogue import find_frame_file
+from ...acquisition.source import SourceInfo
+from .base import FakeDevice
+from .bitalino import FakeBitalino
+from .cyton import FakeCyton
+from .hackeeg import FakeHackEeg
+from .plain import FakeAscii, FakeDescribed, FakeNative
+
+_BUILT_IN: dict[str, type[FakeDevice]] = {
+    "hackeeg": FakeHackEeg,
+    "hrecg": FakeNative,
+    "cyton": FakeCyton,
+    "bitalino": FakeBitalino,
+    "ascii": FakeAscii,
+}
+
+
+def make_device(protocol: str, info: SourceInfo) -> FakeDevice:
+    if protocol in _BUILT_IN:
+        return _BUILT_IN[protocol](info)
+    return FakeDescribed(info, find_frame_file(protocol, Path()))

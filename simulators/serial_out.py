@@ -1,0 +1,134 @@
+"""Plays a simulated device into a pseudo-terminal or a real serial port."""
+
+import os
+import select
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from ..acquisition.source import Stored
+from ..analysis.errors import InputError
+from .devices.base import FakeDevice
+from .playback import Playback, Script
+
+_STEP_S = 0.005
+_SETTLE_S = 0.3  # a host empties the port just after opening it
+_BUFFER_BYTES = 500_000  # a host that falls further behind loses bytes, as it would with a real device
+
+
+class PseudoTerminal:
+    """`link`, if given, keeps pointing at it when it is unplugged and made anew."""
+
+    def __init__(self, link: Path | None = None) -> None:
+        if not hasattr(os, "openpty"):
+            raise InputError(
+                "this system has no pseudo-terminals: give one end of a null-modem pair with --port"
+            )
+        if link and link.exists() and not (link.is_symlink() and link.is_char_device()):
+            raise InputError(f"{link} exists: choose another --link")
+        self._link = link
+        self._master: int | None = None
+        self.plug()
+
+    def plug(self) -> None:
+        import tty
+
+        self._master, slave = os.openpty()
+        tty.setraw(slave)
+        self.name = os.ttyname(slave)
+        os.close(slave)
+        os.set_blocking(self._master, False)
+        if self._link:
+            self._link.unlink(missing_ok=True)
+            self._link.symlink_to(self.name)
+            self.name = str(self._link)
+
+    def unplug(self) -> None:
+        if self._master is not None:
+            os.close(self._master)
+            if self._link:
+                self._link.unlink(missing_ok=True)
+        self._master = None
+
+    def has_host(self) -> bool:
+        if self._master is None:
+            return False
+        poller = select.poll()
+        poller.register(self._master, select.POLLHUP)
+        return not poller.poll(0)
+
+    def read(self) -> bytes:
+        with suppress(OSError):
+            return b"" if self._master is None else os.read(self._master, 4096)
+        return b""
+
+    def write(self, data: bytes) -> int:
+        with suppress(OSError):
+            return 0 if self._master is None else os.write(self._master, data)
+        return 0
+
+
+class RealPort:
+    def __init__(self, name: str, baud: int) -> None:
+        import serial
+
+        self.name, self._plugged = name, True
+        try:
+            self._port = serial.Serial(name, baud, timeout=0)
+        except (OSError, ValueError) as error:
+            raise InputError(f"cannot use {name} ({error}): `hrecg devices` lists ports") from None
+
+    def plug(self) -> None:
+        self._plugged = True
+
+    def unplug(self) -> None:
+        self._plugged = False
+
+    def has_host(self) -> bool:
+        return self._plugged
+
+    def read(self) -> bytes:
+        return bytes(self._port.read(4096))
+
+    def write(self, data: bytes) -> int:
+        return int(self._port.write(data[:4096]))
+
+
+def play_serial(
+    source: Stored,
+    script: Script,
+    device: FakeDevice,
+    port: PseudoTerminal | RealPort,
+    stop: Callable[[], bool],
+) -> None:
+    """The recording starts when the host first starts the device, and from then on follows the clock."""
+    random, waiting = np.random.default_rng(0), b""
+    playback: Playback | None = None
+    plugged, alone_s = True, time.monotonic()
+    while not stop() and not (playback and playback.ended and not waiting):
+        if playback and playback.disconnected == plugged:
+            plugged = not plugged
+            (port.plug if plugged else port.unplug)()
+            device.power_on()
+        waiting += device.receive(port.read())
+        if not port.has_host():
+            waiting, alone_s = b"", time.monotonic()
+        sending = device.streaming and time.monotonic() > alone_s + _SETTLE_S
+        if sending and (not playback or playback.rate_hz != device.rate_hz):
+            playback = Playback(source, script, device.rate_hz)
+        paced = script.speed < np.inf
+        if playback and (paced or len(waiting) < 4096):
+            data = np.frombuffer(device.encode(playback.due()), np.uint8)
+            if sending and len(waiting) < _BUFFER_BYTES:
+                waiting += (
+                    data[random.random(len(data)) >= script.lost_byte_share]
+                    if script.lost_byte_share
+                    else data
+                ).tobytes()
+        while waiting and (written := port.write(waiting)):
+            waiting = waiting[written:]
+        time.sleep(_STEP_S)
+    time.sleep(2 * _SETTLE_S)  # closing a pseudo-terminal discards what its host has not read
