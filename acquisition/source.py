@@ -25,6 +25,7 @@ class SourceInfo:
     rate_hz: float
     leads: tuple[str, ...]
     step_uv: tuple[float, ...] | None = None  # one count of each lead's converter
+    positions: Floats | None = None  # x, y, z of each electrode
     duration_s: float | None = None
     simulated: bool = False
     replay: bool = False

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from common import CACHE, DATA, percent, table
 from hrecg.analysis.late_potentials import filter_qrs, measure
 from hrecg.simulators.fractionation import Fractionation
-from hrecg.simulators.overlay import overlay
+from hrecg.simulators.overlay import burst, overlay
 from hrecg.stream.markers.late_potentials import LatePotentialMarker
 from hrecg.study.recipes.ptb import ptb_records
 from support.signals import Outcome, simulate
@@ -20,7 +20,7 @@ def measured(average):
 
 def with_tail(samples, outcome, size_uv, seed):
     tail, start_ms = Fractionation(40, seed), measured(outcome.engine.averages.xyz.current()).offset_ms
-    changed = overlay(samples, 1000, outcome.times_s, lambda _, ms: size_uv * tail(ms - start_ms))
+    changed = overlay(samples, 1000, outcome.times_s, burst(size_uv, start_ms, tail))
     return Outcome(changed, markers=[LatePotentialMarker]).marker("late_potentials")
 
 

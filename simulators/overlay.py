@@ -3,8 +3,11 @@
 from collections.abc import Callable
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 
 from ..analysis.arrays import Floats
+from ..analysis.beats.averaging import Average
+from .fractionation import Fractionation
 
 Effect = Callable[[int, Floats], Floats]  # a beat's number and times in ms from it, to (times, leads) in µV
 
@@ -18,3 +21,38 @@ def overlay(samples_uv: Floats, rate_hz: float, beats_s: Floats, effect: Effect)
         )
         changed[rows] += effect(number, (rows / rate_hz - beat_s) * 1000)
     return changed
+
+
+def burst(size_uv: float, start_ms: float, signal: Fractionation) -> Effect:
+    """The same in every beat. `size_uv` is the RMS of its vector magnitude."""
+    return lambda _, time_ms: size_uv * signal(time_ms - start_ms)
+
+
+def notches(size_uv: float, start_ms: float, stop_ms: float, seed: int) -> Effect:
+    """40–250 Hz, with an RMS of `size_uv` in each of X, Y and Z."""
+    return burst(size_uv * 3**0.5, start_ms, Fractionation(stop_ms - start_ms, seed, (40, 250)))
+
+
+def alternans(size_uv: float) -> Effect:
+    """Plus or minus `size_uv` in every lead, over the whole ST–T segment."""
+    return lambda number, time_ms: (
+        (-1) ** number * size_uv * np.interp(time_ms, [50, 70, 440, 480], [0, 1, 1, 0])[:, None]
+    )
+
+
+def conduction_jitter(average: Average, jitter_ms: float, seed: int) -> Effect:
+    """Each 15 ms of the QRS comes early or late on its own, by this SD. `average` is the recording's own beat."""
+    shape = CubicSpline(
+        average.time_ms(0) + np.arange(average.signal_uv.shape[1]) * 1000 / average.rate_hz,
+        average.signal_uv.T,
+    )
+    knots_ms = np.arange(-60, 61, 15)
+
+    def effect(number: int, time_ms: Floats) -> Floats:
+        delays_ms = np.pad(np.random.default_rng([seed, number]).normal(0, jitter_ms, len(knots_ms) - 2), 1)
+        time_ms = np.clip(time_ms, knots_ms[0], knots_ms[-1])
+        return np.asarray(
+            shape(time_ms - CubicSpline(knots_ms, delays_ms, bc_type="clamped")(time_ms)) - shape(time_ms)
+        )
+
+    return effect

@@ -68,7 +68,7 @@ _SCARRED = Scenario(
     late_potential_uv=12,
     notch_uv=8,
     conduction_jitter_ms=0.6,
-    ventricular_share=0.03,
+    ventricular_share=0.02,
     turbulence_onset_percent=0.5,
     turbulence_slope_ms=1.0,
 )

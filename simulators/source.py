@@ -18,14 +18,18 @@ from .torso import lead_field
 def heart_source(
     scenario: Scenario, options: SourceOptions, *, seed: int = 0, name: str = "custom"
 ) -> Stored:
-    selection = select([Channel(lead, "uV", 1000.0) for lead in lead_field(scenario.leads).leads], options)
+    leads, _, positions = lead_field(scenario.leads)
+    selection = select([Channel(lead, "uV", 1000.0) for lead in leads], options)
 
     def blocks() -> Generator[Floats, None, None]:
         heart = Heart(scenario, rate_hz=selection.rate_hz, seed=seed)
         while True:
             yield selection.take(heart.read(round(selection.rate_hz)))
 
-    return Stored(selection.info(f"simulated heart: {name}", simulated=True), blocks)
+    info = selection.info(f"simulated heart: {name}", simulated=True)
+    return Stored(
+        replace(info, positions=None if positions is None else positions[selection.columns]), blocks
+    )
 
 
 def open_scenario(text: str, options: SourceOptions) -> Stored:

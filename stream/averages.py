@@ -1,5 +1,6 @@
 """Keeps the averaged beats of one bed up to date."""
 
+import math
 import statistics
 from collections import deque
 from collections.abc import Sequence
@@ -11,7 +12,7 @@ from ..analysis.arrays import Flags, Floats
 from ..analysis.beats.alignment import SINC_REACH, resample_at
 from ..analysis.beats.averaging import AFTER_S, BEFORE_S, NoiseGate, SlidingAverage
 from ..analysis.beats.conditioning import MONITOR_RATE_HZ
-from ..analysis.leads import find_xyz
+from ..analysis.leads import find_xyz, spread_rows
 from .beats import BeatTracker, TrackedBeat
 from .messages import Beat
 from .settings import AverageSettings
@@ -19,15 +20,19 @@ from .settings import AverageSettings
 # A beat is settled once its T wave is in and any early beat on top of it has been found.
 SETTLE_S = AFTER_S + 0.32
 _XYZ_AFTER_S = 0.32
+ST_T_START_MS, ST_T_STEP_MS = 40, 4
+_ST_T_LEADS = 8
 
 
 class SettledBeat(NamedTuple):
     """The signals are None unless it is a clean sinus beat that follows one. Each is (leads, samples)."""
 
     event: Beat
+    doubtful: bool
     leads_uv: Floats | None = None  # NaN in a bad lead; None also if an early beat lands on its T wave
     xyz_uv: Floats | None = None
     xyz_noise_uv: Floats | None = None
+    st_t_uv: Floats | None = None  # of `st_t_leads`, in steps of ST_T_STEP_MS, with the PR segment at zero
 
 
 class Averages:
@@ -51,6 +56,12 @@ class Averages:
             NoiseGate(rate_hz, self.fiducial),
             NoiseGate(rate_hz, self.fiducial),
         )
+        self.st_t_rows = self.xyz_map.rows if self.xyz_map else spread_rows(len(leads), _ST_T_LEADS)
+        self.st_t_leads = [leads[row] for row in self.st_t_rows]
+        self._st_t_edges = self.fiducial + np.rint(
+            np.arange(ST_T_START_MS, 640, ST_T_STEP_MS) * rate_hz / 1000
+        ).astype(int)
+        self._pr = slice(self.fiducial - round(0.08 * rate_hz), self.fiducial - round(0.06 * rate_hz))
         self._rr_ms = deque[float](maxlen=settings.all_leads_window_beats)
         self.xyz_added_s = self.all_leads_added_s = 0.0
         self._rejections = deque[str](maxlen=20)
@@ -73,9 +84,9 @@ class Averages:
     def settle(self, beat: TrackedBeat, following: TrackedBeat | None) -> SettledBeat:
         event = beat.event
         if event.label != "N" or not beat.follows_sinus or not event.rr_ms:
-            return self._reject(event, "the beats are not sinus beats")
+            return self._reject(beat, "the beats are not sinus beats")
         if not beat.alignment.matches:
-            return self._reject(event, "the beats are noisy or differ in shape")
+            return self._reject(beat, "the beats are noisy or differ in shape")
         start = beat.alignment.position - self.fiducial
         first = int(np.floor(start)) - SINC_REACH
         raw = np.array(self._tracker.raw.window(first, first + self._length + 2 * SINC_REACH + 1))
@@ -103,13 +114,22 @@ class Averages:
         self._rejections.append(cause)
 
         noise_uv = self._leads_gate.measure(leads_uv)
-        if (early and next_s < AFTER_S + 0.06) or 2 * np.isfinite(noise_uv).sum() < len(noise_uv):
-            return SettledBeat(event, None, xyz_uv, xyz_noise_uv)
+        if 2 * np.isfinite(noise_uv).sum() < len(noise_uv):
+            return SettledBeat(event, beat.doubtful, None, xyz_uv, xyz_noise_uv)
+        leads_uv[np.isnan(noise_uv)] = np.nan
+        t_end_s = 0.42 * math.cbrt(event.rr_ms / 1000)
+        st_t_uv = None if early and next_s < t_end_s + 0.05 else self._st_t(leads_uv[self.st_t_rows])
+        if early and next_s < AFTER_S + 0.06:
+            return SettledBeat(event, beat.doubtful, None, xyz_uv, xyz_noise_uv, st_t_uv)
         self.all_leads.add(leads_uv, noise_uv)
         self.all_leads_added_s = event.time_s
         self._rr_ms.append(event.rr_ms)
-        leads_uv[np.isnan(noise_uv)] = np.nan
-        return SettledBeat(event, leads_uv, xyz_uv, xyz_noise_uv)
+        return SettledBeat(event, beat.doubtful, leads_uv, xyz_uv, xyz_noise_uv, st_t_uv)
+
+    def _st_t(self, leads_uv: Floats) -> Floats:
+        edges = self._st_t_edges
+        means_uv = np.add.reduceat(leads_uv, edges, axis=1)[:, :-1] / np.maximum(np.diff(edges), 1)
+        return np.asarray(means_uv - leads_uv[:, self._pr].mean(axis=1, keepdims=True), np.float32)
 
     def _dead_leads(self, time_s: float) -> Flags:
         step = round(time_s * MONITOR_RATE_HZ)
@@ -118,6 +138,6 @@ class Averages:
         )
         return np.asarray(np.isnan(window.sum(axis=1)))
 
-    def _reject(self, event: Beat, cause: str) -> SettledBeat:
+    def _reject(self, beat: TrackedBeat, cause: str) -> SettledBeat:
         self._rejections.append(cause)
-        return SettledBeat(event)
+        return SettledBeat(beat.event, beat.doubtful)

@@ -21,8 +21,9 @@ from ..analysis.quality import implausible_amplitude
 from .messages import Beat
 from .settings import AverageSettings
 
-_RAW_S = 3
+_RAW_S, _MONITOR_S = 3, 61
 _ALIGNMENT_LEADS = 8
+_NOISY_DOUBT = 0.3
 _RATE_WINDOW_S = 10
 _LONGEST_INTERVAL_S = 6
 
@@ -33,6 +34,11 @@ class TrackedBeat(NamedTuple):
     alignment: Alignment
     follows_sinus: bool
     qrs_uv: float  # in the largest lead
+
+    @property
+    def doubtful(self) -> bool:
+        """The trigger has lately been unsure, so beats around this one may be missing or false."""
+        return self.labelled.doubt > _NOISY_DOUBT
 
 
 class BeatTracker:
@@ -46,7 +52,9 @@ class BeatTracker:
     ) -> None:
         self._rate_hz = rate_hz
         self.raw = History(len(leads), math.ceil(_RAW_S * rate_hz), largest_block)
-        self.trigger = QrsTrigger(rate_hz, len(leads), largest_block=largest_block, networks=networks)
+        self.trigger = QrsTrigger(
+            rate_hz, len(leads), largest_block=largest_block, networks=networks, keep_s=_MONITOR_S
+        )
         self.monitor = self.trigger.conditioner.history
         self.labeller = Labeller(len(leads), networks["beat"] if networks else None)
         self.aligner = Aligner(

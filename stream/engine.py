@@ -39,6 +39,7 @@ class Engine:
         leads: Sequence[str],
         *,
         settings: Settings | None = None,
+        positions: Floats | None = None,
         run: str = "0" * 16,
         markers: Sequence[type[Marker]] = MARKERS,
         _networks: Mapping[str, Network] | None = None,  # in place of the shipped ones, for cross-validation
@@ -51,7 +52,7 @@ class Engine:
         self.averages = Averages(rate_hz, leads, settings.average, self._tracker)
         self.alarms = AlarmBoard(run)
         self.watch = SignalWatch(rate_hz, leads, self._tracker, self.alarms)
-        self._bed = Bed(rate_hz, self.leads, settings, self._tracker, self.averages)
+        self._bed = Bed(rate_hz, self.leads, settings, self._tracker, self.averages, self.watch, positions)
         self._markers = MarkerPanel(self._bed, markers)
         self._risks = RiskPanel()
         self._unsettled = deque[TrackedBeat]()

@@ -1,29 +1,21 @@
 """Runs the markers of one bed: checks their needs, times their updates and contains their faults."""
 
 import logging
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..acquisition.config import convert
 from ..analysis.errors import InputError, Learning, NotMeasurable
 from .averages import SettledBeat
-from .markers.base import Bed, Marker, MarkerSettings, Measurement
-from .messages import Result, Update
+from .markers.base import NOT_SINUS, Bed, Marker, MarkerSettings, Measurement
+from .markers.results import explain
+from .messages import Update
 from .settings import Settings
 
 log = logging.getLogger(__name__)
 _RATE_TOLERANCE = 0.98
-
-
-def explain(error: Exception, name: str) -> dict[str, object]:
-    """The status fields of a result that `error` prevented."""
-    if isinstance(error, Learning):
-        progress, ready_in_s = round(error.progress, 3), round(error.ready_in_s)
-        return {"status": "learning", "reason": str(error), "progress": progress, "ready_in_s": ready_in_s}
-    if isinstance(error, NotMeasurable):
-        return {"status": "unavailable", "reason": str(error)}
-    log.error("%s failed", name, exc_info=error)
-    return {"status": "unavailable", "reason": f"failed with {type(error).__name__}: {error}"}
+_LEARNING_PERIOD_S = 5
 
 
 class Job(NamedTuple):
@@ -34,12 +26,16 @@ class Job(NamedTuple):
     measurement: Measurement | Exception
 
     def run(self) -> Update:
+        result = self.marker.result_type()
         try:
             if isinstance(self.measurement, Exception):
                 raise self.measurement
-            result: Result = self.measurement()
+            result = self.measurement()
+        except NotMeasurable as error:
+            explain(result, error)
         except Exception as error:
-            result = self.marker.result_type(**explain(error, self.marker.name))  # type: ignore[arg-type]
+            log.exception("the marker %s failed", self.marker.name)
+            explain(result, NotMeasurable(f"failed with {type(error).__name__}: {error}"))
         return Update("marker", self.marker.name, self.time_s, result)
 
 
@@ -105,7 +101,7 @@ class MarkerPanel:
         amplitude, fibrillating = tracker.amplitude_problem(), tracker.is_fibrillating()
         jobs = []
         for marker in markers:
-            self._due_s[marker] = float("inf") if marker in self._never else now_s + marker.settings.period_s
+            self._due_s[marker] = now_s + marker.settings.period_s
             measurement: Measurement | Exception
             try:
                 if marker in self._never:
@@ -116,9 +112,15 @@ class MarkerPanel:
                 if marker.needs.microvolts and amplitude:
                     raise NotMeasurable(amplitude)
                 if marker.needs.sinus_rhythm and fibrillating:
-                    raise NotMeasurable("needs sinus rhythm, and this one is irregular with no steady P wave")
+                    raise NotMeasurable(NOT_SINUS)
                 measurement = marker.prepare()
             except Exception as error:
                 measurement = error
+            if marker in self._never:
+                self._due_s[marker] = math.inf
+            elif isinstance(
+                measurement, Learning
+            ):  # so that its progress moves, and its first value is prompt
+                self._due_s[marker] = min(self._due_s[marker], now_s + _LEARNING_PERIOD_S)
             jobs.append(Job(marker, now_s, measurement))
         return jobs

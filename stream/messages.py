@@ -181,11 +181,15 @@ def topic(bed: str, suffix: str) -> str:
     return f"{ROOT}/{bed}/{suffix}"
 
 
+def to_json(value: object) -> bytes:
+    """NaN becomes null, so the JSON is always valid."""
+    return msgspec.json.encode(value, enc_hook=lambda array: array.tolist())
+
+
 def encode(body: Struct, *, bed: str, run: str, seq: int, time_s: float) -> bytes:
-    """msgspec writes NaN as null, so the JSON is always valid."""
     now = datetime.now(UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
     envelope = {"schema": SCHEMA, "bed": bed, "run": run, "seq": seq, "time": now, "time_s": round(time_s, 6)}
-    return msgspec.json.encode(envelope | msgspec.structs.asdict(body))
+    return to_json(envelope | msgspec.structs.asdict(body))
 
 
 class Received(NamedTuple):

@@ -105,7 +105,9 @@ class LiveBed:
 
     async def _open(self) -> None:
         info = await asyncio.to_thread(self._plan.source.open)
-        self.engine = Engine(info.rate_hz, info.leads, settings=self._plan.settings, run=self.run_id)
+        self.engine = Engine(
+            info.rate_hz, info.leads, settings=self._plan.settings, positions=info.positions, run=self.run_id
+        )
         self._info = info
 
     async def _monitor(self) -> None:

@@ -14,7 +14,6 @@ from .beats import BeatTracker
 from .messages import Gap, Lead, Quality
 
 _OFF_ALARM_S, _NOISY_ALARM_S, _RECOVERY_S, _LOSS_HOLD_S = 2.0, 4.0, 3.0, 10.0
-_NOISY_DOUBT = 0.3
 _NOISY_UV, _NOISY_SHARE, _WILD_UV = 20.0, 0.05, 20_000.0
 _RATE_HOLD_S = 4.0
 
@@ -27,6 +26,7 @@ class SignalWatch:
         self.samples_lost = 0
         self.quality = Quality(state="off", reason="no signal yet")
         self.dead = np.zeros(len(leads), bool)
+        self.noisy_s = np.full(len(leads), -np.inf)  # when each lead was last noisy
         self.blind_s = 0.0  # the last time at which no lead had a signal
         self._gap_start: int | None = None
         self._lost_s = -math.inf
@@ -98,6 +98,7 @@ class SignalWatch:
             )
         ]
         self.quality = self._summarise(now_s, leads, noisy)
+        self.noisy_s[noisy | (self.quality.state == "noisy")] = now_s
         trouble = self.quality.reason if self.quality.state in ("noisy", "implausible") else None
         self._follow("noisy_signal", trouble, now_s, _NOISY_ALARM_S)
         return self.quality
@@ -111,7 +112,7 @@ class SignalWatch:
         if last and last.event.time_s < max(now_s - _RATE_HOLD_S, self.blind_s):
             last = None
         rate_bpm = last.event.heart_rate_bpm if last else None
-        doubtful = last and last.labelled.doubt > _NOISY_DOUBT
+        doubtful = last and last.doubtful
         if last and not doubtful and (problem := self._tracker.amplitude_problem()):
             return Quality(state="implausible", reason=problem, leads=leads, heart_rate_bpm=rate_bpm)
         bad = noisy | self.dead

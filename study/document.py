@@ -10,7 +10,7 @@ import msgspec
 from ..acquisition.files import open_file
 from ..acquisition.source import SourceOptions, Stored
 from ..stream.engine import Engine
-from ..stream.messages import NOTICE, SCHEMA, Alarm, Beat, Event, Gap, Quality, Result, Update
+from ..stream.messages import NOTICE, SCHEMA, Alarm, Beat, Event, Gap, Quality, Result, Update, to_json
 from ..stream.settings import Settings
 
 Document = dict[str, Any]
@@ -50,7 +50,7 @@ class Collector:
             "quality": self.quality,
         }
         # Through JSON, so that Python callers get what --json prints, with no NaN.
-        plain = msgspec.json.decode(msgspec.json.encode(rest))
+        plain = msgspec.json.decode(to_json(rest))
         return {"schema": SCHEMA, "notice": NOTICE, "source": source, "beats": self.beats, **plain}
 
 
@@ -58,7 +58,10 @@ def analyze_source(
     source: Stored, *, settings: Settings | None = None, progress: Progress | None = None
 ) -> Document:
     info = source.info
-    engine, collector = Engine(info.rate_hz, info.leads, settings=settings), Collector()
+    engine, collector = (
+        Engine(info.rate_hz, info.leads, settings=settings, positions=info.positions),
+        Collector(),
+    )
     step = round(30 * info.rate_hz)
     with closing(source.blocks()) as blocks:
         for block in blocks:

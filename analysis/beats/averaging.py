@@ -19,6 +19,9 @@ class Average(NamedTuple):
     beats: int
     noise_uv: Floats  # what the beats' own noise above 40 Hz leaves in each lead
 
+    def time_ms(self, column: float) -> float:
+        return (column - self.fiducial) * 1000 / self.rate_hz
+
 
 @vector_kernel
 def _piece_powers(x: Floats, starts: Floats, length: int) -> tuple[Floats, Floats]:

@@ -10,8 +10,6 @@ from . import judge
 from .bands import Bands
 from .conditioning import MONITOR_RATE_HZ, Conditioner
 
-_KEEP_S = 10
-
 
 class QrsTrigger:
     """Finds each QRS about a quarter of a second after it, whatever the gain, sign or block size.
@@ -26,10 +24,11 @@ class QrsTrigger:
         *,
         largest_block: int = 16384,
         networks: Mapping[str, Network] | None = None,
+        keep_s: float = 2,
         keep_features: bool = False,
     ) -> None:
         self.largest_block = largest_block
-        self.conditioner = Conditioner(rate_hz, lead_count, keep_s=_KEEP_S, largest_block=largest_block)
+        self.conditioner = Conditioner(rate_hz, lead_count, keep_s=keep_s, largest_block=largest_block)
         steps, keep = self.conditioner.largest_output, 2 * MONITOR_RATE_HZ
         self.bands = Bands(lead_count, keep, steps)
         self._pooled = History(1, keep, steps, 0.0)

@@ -1,6 +1,26 @@
 """The markers. To add one, write its file and list it here."""
 
+from .alternans import AlternansMarker
 from .base import Marker
+from .hrv import HrvMarker
+from .integral_map import IntegralMapMarker
+from .intra_qrs import IntraQrsMarker
+from .itsom import ItsomMarker
 from .late_potentials import LatePotentialMarker
+from .microvariability import MicrovariabilityMarker
+from .qt import QtMarker
+from .recurrence import RecurrenceMarker
+from .turbulence import TurbulenceMarker
 
-MARKERS: tuple[type[Marker], ...] = (LatePotentialMarker,)
+MARKERS: tuple[type[Marker], ...] = (
+    LatePotentialMarker,
+    MicrovariabilityMarker,
+    IntraQrsMarker,
+    RecurrenceMarker,
+    ItsomMarker,
+    IntegralMapMarker,
+    HrvMarker,
+    AlternansMarker,
+    TurbulenceMarker,
+    QtMarker,
+)

@@ -5,8 +5,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-import numpy as np
-
 from ...acquisition.config import Section
 from ...analysis.arrays import Floats
 from ...analysis.beats.averaging import Average
@@ -15,8 +13,11 @@ from ..averages import Averages, SettledBeat
 from ..beats import BeatTracker
 from ..messages import Result
 from ..settings import Seconds, Settings
+from ..signal_watch import SignalWatch
 
 Measurement = Callable[[], Result]
+FEWEST_BEATS = 5  # for an average in which only millivolt waves are measured
+NOT_SINUS = "needs sinus rhythm, and this one is irregular with no steady P wave"
 
 
 class MarkerSettings(Section, frozen=True):
@@ -35,6 +36,15 @@ class Needs:
     sinus_rhythm: bool = False
 
 
+HIGH_RESOLUTION = Needs(rate_hz=1000, xyz=True, microvolts=True, sinus_rhythm=True)
+
+
+class HighResolutionResult(Result, kw_only=True):
+    derived_xyz: bool | None = None
+    healthy_percentiles: dict[str, float] | None = None  # where each value lies among healthy subjects
+    healthy_subjects: int | None = None
+
+
 @dataclass
 class Bed:
     """The engine's state, for markers to read."""
@@ -44,7 +54,13 @@ class Bed:
     settings: Settings
     tracker: BeatTracker
     averages: Averages
+    watch: SignalWatch
+    positions: Floats | None = None  # of the electrodes, if the source knows them
     now_s: float = 0.0
+
+    @property
+    def derived_xyz(self) -> bool:
+        return bool(self.averages.xyz_map and self.averages.xyz_map.derived)
 
     @property
     def beat_s(self) -> float:
@@ -72,6 +88,20 @@ class Bed:
         if have < need:
             raise Learning(have, need, "sinus beats", self.beat_s)
 
+    def check_noise(
+        self, noise_uv: float, limit_uv: float, beats: int, min_beats: int, beat_s: float
+    ) -> None:
+        """Noise falls with the root of the number of beats: wait if that will be enough, and say so if not."""
+        needed, window = (
+            max(beats * (noise_uv / limit_uv) ** 2, min_beats),
+            self.settings.average.window_beats,
+        )
+        noise = f"noise {noise_uv:.2f} µV, limit {limit_uv:g}" if noise_uv > limit_uv else ""
+        if beats >= min_beats and needed > (window if beats >= window else 2 * window):
+            raise NotMeasurable(f"{noise}: check the electrodes and mains hum, and let the patient rest")
+        if beats < needed:
+            raise Learning(beats, needed, "sinus beats", beat_s, reason=noise)
+
 
 class Marker(ABC):
     """`observe` and `prepare` run in step with the signal, and must be quick."""
@@ -80,7 +110,7 @@ class Marker(ABC):
     needs: ClassVar[Needs] = Needs()
     result_type: ClassVar[type[Result]]
     settings_type: ClassVar[type[MarkerSettings]] = MarkerSettings
-    published: ClassVar[bool] = True
+    published: ClassVar[bool] = True  # False for one that only feeds a model
 
     def __init__(self, bed: Bed, settings: Any) -> None:
         self.bed, self.settings = bed, settings
@@ -98,11 +128,3 @@ class Marker(ABC):
 
         Both steps may raise `Learning` or `NotMeasurable`.
         """
-
-
-def rounded(values: Floats, decimals: int) -> Any:
-    """Nested lists for a message, with None for NaN."""
-    values = np.round(np.asarray(values, float), decimals)
-    plain = values.astype(object)
-    plain[~np.isfinite(values)] = None
-    return plain.tolist()

@@ -8,9 +8,9 @@ from ...analysis.beats.averaging import Average
 from ...analysis.delineation import find_qrs
 from ...analysis.errors import NotMeasurable
 from ...analysis.late_potentials import FilteredQrs, LatePotentials, Limits, filter_qrs, measure
-from ..messages import Result
 from ..settings import Beats, Positive, Seconds
-from .base import Marker, MarkerSettings, Measurement, Needs, rounded
+from .base import HIGH_RESOLUTION, HighResolutionResult, Marker, MarkerSettings, Measurement
+from .results import partial_result, rounded
 
 _SHOWN_MS = (-120, 250)
 
@@ -31,7 +31,7 @@ class Curve(Struct):
     values_uv: list[float]
 
 
-class LatePotentialResult(Result, kw_only=True):
+class LatePotentialResult(HighResolutionResult, kw_only=True):
     qrs_duration_ms: float | None = None
     rms40_uv: float | None = None
     las40_ms: float | None = None
@@ -40,7 +40,6 @@ class LatePotentialResult(Result, kw_only=True):
     criteria_met: int | None = None
     noise_uv: float | None = None
     beats: int | None = None
-    derived_xyz: bool | None = None
     onset_ms: float | None = None
     offset_ms: float | None = None
     limits: dict[str, float] | None = None
@@ -70,7 +69,7 @@ def _curve(filtered: FilteredQrs) -> Curve:
 
 class LatePotentialMarker(Marker):
     name = "late_potentials"
-    needs = Needs(rate_hz=1000, xyz=True, microvolts=True, sinus_rhythm=True)
+    needs = HIGH_RESOLUTION
     result_type = LatePotentialResult
     settings_type = LatePotentialSettings
     settings: LatePotentialSettings
@@ -84,7 +83,7 @@ class LatePotentialMarker(Marker):
         return partial(self._measure, self.bed.xyz_average(1), self._verdict, self.bed.beat_s)
 
     def _measure(self, average: Average, verdict: _Verdict, beat_s: float) -> LatePotentialResult:
-        settings, xyz_map = self.settings, self.bed.averages.xyz_map
+        settings = self.settings
         limits = Limits(
             qrs_duration_ms=settings.qrs_limit_ms,
             rms40_uv=settings.rms40_limit_uv,
@@ -94,24 +93,22 @@ class LatePotentialMarker(Marker):
         result = LatePotentialResult(
             noise_uv=round(filtered.noise_uv, 3),
             beats=average.beats,
-            derived_xyz=bool(xyz_map and xyz_map.derived),
+            derived_xyz=self.bed.derived_xyz,
             limits={**vars(limits), "noise_uv": settings.noise_limit_uv},
             filtered_qrs=_curve(filtered),
         )
-        try:
+        with partial_result(result):
             if average.beats >= min(8, settings.min_beats):
                 self._check_narrow(average)
-            if self._still_converging(result, filtered.noise_uv, average.beats, beat_s):
-                return result
+            self.bed.check_noise(
+                filtered.noise_uv, settings.noise_limit_uv, average.beats, settings.min_beats, beat_s
+            )
             measured = measure(filtered)
-        except NotMeasurable as error:
-            result.status, result.reason = "unavailable", str(error)
-            return result
-        result.positive, result.borderline = verdict.update(measured, limits)
-        result.criteria_met = measured.criteria_met(limits)
-        result.qrs_duration_ms = round(measured.qrs_duration_ms, 1)
-        result.rms40_uv, result.las40_ms = round(measured.rms40_uv, 1), round(measured.las40_ms, 1)
-        result.onset_ms, result.offset_ms = round(measured.onset_ms, 1), round(measured.offset_ms, 1)
+            result.positive, result.borderline = verdict.update(measured, limits)
+            result.criteria_met = measured.criteria_met(limits)
+            result.qrs_duration_ms = round(measured.qrs_duration_ms, 1)
+            result.rms40_uv, result.las40_ms = round(measured.rms40_uv, 1), round(measured.las40_ms, 1)
+            result.onset_ms, result.offset_ms = round(measured.onset_ms, 1), round(measured.offset_ms, 1)
         return result
 
     def _check_narrow(self, average: Average) -> None:
@@ -123,16 +120,3 @@ class LatePotentialMarker(Marker):
             raise NotMeasurable(
                 f"the unfiltered QRS is {width_ms:.0f} ms wide: the limits do not hold in bundle branch block or pacing"
             )
-
-    def _still_converging(self, result: Result, noise_uv: float, beats: int, beat_s: float) -> bool:
-        limit_uv, window = self.settings.noise_limit_uv, self.bed.settings.average.window_beats
-        needed = max(beats * (noise_uv / limit_uv) ** 2, self.settings.min_beats)
-        if beats >= needed:
-            return False
-        noise = f"noise {noise_uv:.2f} µV, limit {limit_uv:g}"
-        if beats >= self.settings.min_beats and needed > (window if beats >= window else 2 * window):
-            raise NotMeasurable(f"{noise}: check the electrodes and mains hum, and let the patient rest")
-        result.status, result.progress = "learning", round(beats / needed, 3)
-        result.reason = noise if noise_uv > limit_uv else f"has {beats} of {needed:.0f} sinus beats"
-        result.ready_in_s = round((needed - beats) * beat_s)
-        return True

@@ -61,6 +61,12 @@ class Outcome:
 
 def simulate(duration_s, scenario=None, *, rate_hz=1000, seed=0, settings=None, **fields):
     heart = Heart(scenario or Scenario(**fields), rate_hz=rate_hz, seed=seed)
-    outcome = Outcome(heart.read(round(duration_s * rate_hz)), rate_hz, heart.leads, settings=settings)
+    outcome = Outcome(
+        heart.read(round(duration_s * rate_hz)),
+        rate_hz,
+        heart.leads,
+        settings=settings,
+        positions=heart.positions_cm,
+    )
     outcome.truth = heart.beats(duration_s - 0.35)
     return outcome

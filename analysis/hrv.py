@@ -1,0 +1,131 @@
+"""Heart rate variability on normal-to-normal intervals.
+
+A series of intervals has NaN wherever one was removed or is unknown, and nothing here reaches across that.
+For the same reason the spectrum is Lomb's, which needs no interpolation.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from .arrays import Floats, vector_kernel
+
+BANDS_HZ = {"vlf": (0.0033, 0.04), "lf": (0.04, 0.15), "hf": (0.15, 0.4)}
+_SHORTEST_S = {"vlf": 240, "lf": 100, "hf": 50}
+_BIN_MS = 1000 / 128
+_DFA_SCALES, _DFA_FEWEST = np.arange(4, 17), 64
+
+
+class Hrv(NamedTuple):
+    """NaN where the series is too short."""
+
+    mean_nn_ms: float
+    sdnn_ms: float
+    rmssd_ms: float
+    pnn50_percent: float
+    triangular_index: float
+    sd1_ms: float
+    sd2_ms: float
+    vlf_ms2: float
+    lf_ms2: float
+    hf_ms2: float
+    lf_hf: float
+    dfa_alpha1: float
+
+
+def drop_outliers(rr_ms: Floats) -> Floats:
+    """Also removes intervals that a missed or an extra beat would explain."""
+    known = np.flatnonzero(np.isfinite(rr_ms))
+    nn_ms = rr_ms.copy()
+    ratio = rr_ms[known] / ndimage.median_filter(rr_ms[known], 11, mode="mirror")
+    nn_ms[known[(ratio < 0.6) | (ratio > 1.7)]] = np.nan
+    return nn_ms
+
+
+@vector_kernel
+def lomb(time_s: Floats, values: Floats, step_hz: float, count: int) -> Floats:
+    """The periodogram at step_hz, 2 * step_hz and so on. Each phase is turned on from the last, to save sines."""
+    turn_cos, turn_sin = np.empty(len(values)), np.empty(len(values))
+    for i in range(len(values)):
+        turn_cos[i], turn_sin[i] = (
+            math.cos(2 * math.pi * step_hz * time_s[i]),
+            math.sin(2 * math.pi * step_hz * time_s[i]),
+        )
+    cos, sin, power = turn_cos.copy(), turn_sin.copy(), np.empty(count)
+    for k in range(count):
+        yc = ys = cc = cs = 0.0
+        for i in range(len(values)):
+            c, s = cos[i], sin[i]
+            yc, ys, cc, cs = yc + values[i] * c, ys + values[i] * s, cc + c * c, cs + c * s
+            cos[i], sin[i] = c * turn_cos[i] - s * turn_sin[i], s * turn_cos[i] + c * turn_sin[i]
+        ss = len(values) - cc
+        power[k] = 0.5 * (yc * yc * ss - 2 * yc * ys * cs + ys * ys * cc) / (cc * ss - cs * cs + 1e-9)
+    return power
+
+
+def band_powers(time_s: Floats, nn_ms: Floats) -> dict[str, float]:
+    """In ms², from intervals with no NaN. A band needs enough signal, and beats twice as fast as its top."""
+    span_s, covered_s, mean_s = max(time_s[-1] - time_s[0], 1), nn_ms.sum() / 1000, nn_ms.mean() / 1000
+    step_hz = 1 / (2 * span_s)
+    frequencies_hz = step_hz * np.arange(1, int(min(0.4, 0.5 / mean_s) / step_hz) + 1)
+    density = 2 * mean_s * lomb(time_s - time_s[0], nn_ms - nn_ms.mean(), step_hz, len(frequencies_hz))
+    return {
+        name: float(density[(frequencies_hz >= low) & (frequencies_hz < high)].sum() * step_hz)
+        if covered_s >= _SHORTEST_S[name] and 0.8 * high <= 0.5 / mean_s
+        else math.nan
+        for name, (low, high) in BANDS_HZ.items()
+    }
+
+
+@vector_kernel
+def _fluctuation(nn_ms: Floats, scale: int) -> float:
+    """The RMS of the summed series about a line, in boxes of `scale` unbroken intervals."""
+    total, boxes, start, middle = 0.0, 0, 0, (scale - 1) / 2
+    while start + scale <= len(nn_ms):
+        level = mean = moment = square = 0.0
+        taken = 0
+        while taken < scale and nn_ms[start + taken] == nn_ms[start + taken]:
+            level += nn_ms[start + taken] - nn_ms[start]
+            mean, moment, square = mean + level, moment + level * (taken - middle), square + level * level
+            taken += 1
+        if taken == scale:
+            total += square - mean * mean / scale - moment * moment * 12 / (scale**3 - scale)
+            boxes += 1
+        start += taken + (taken < scale)
+    return math.sqrt(max(total, 0.0) / (boxes * scale)) if boxes >= 3 else math.nan
+
+
+def dfa_alpha1(nn_ms: Floats) -> float:
+    sizes = np.array([_fluctuation(nn_ms, scale) for scale in _DFA_SCALES.tolist()])
+    if np.isfinite(nn_ms).sum() < _DFA_FEWEST or not (sizes > 1e-6).all():
+        return math.nan
+    scales = np.log(_DFA_SCALES) - np.log(_DFA_SCALES).mean()
+    return float(scales @ np.log(sizes) / (scales @ scales))
+
+
+def _sd(values: Floats) -> float:
+    return float(values.std(ddof=1)) if len(values) > 1 else math.nan
+
+
+def measure(nn_ms: Floats, time_s: Floats) -> Hrv:
+    """`time_s` is when each interval ends. At least one interval must be known."""
+    known = np.isfinite(nn_ms)
+    values, paired = nn_ms[known], known[1:] & known[:-1]
+    steps, sums = np.diff(nn_ms)[paired], (nn_ms[1:] + nn_ms[:-1])[paired]
+    bands = band_powers(time_s[known], values)
+    return Hrv(
+        mean_nn_ms=float(values.mean()),
+        sdnn_ms=_sd(values),
+        rmssd_ms=math.sqrt(np.mean(steps**2)) if len(steps) else math.nan,
+        pnn50_percent=100 * int((np.abs(steps) > 50).sum()) / (len(steps) + 1) if len(steps) else math.nan,
+        triangular_index=len(values) / int(np.bincount((values / _BIN_MS).astype(int)).max()),
+        sd1_ms=_sd(steps) / math.sqrt(2),
+        sd2_ms=_sd(sums) / math.sqrt(2),
+        vlf_ms2=bands["vlf"],
+        lf_ms2=bands["lf"],
+        hf_ms2=bands["hf"],
+        lf_hf=bands["lf"] / bands["hf"] if bands["hf"] > 1e-3 else math.nan,
+        dfa_alpha1=dfa_alpha1(nn_ms),
+    )

@@ -1,0 +1,137 @@
+"""QRST integral maps, after the Dalhousie thesis.
+
+Departures: bounds and bad leads are found automatically, not by eye. Bad leads are interpolated with
+radial basis functions between the electrodes, not on a torso model. Where a fast rate leaves no T–P
+segment, the PR segment is the baseline.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+from scipy.interpolate import RBFInterpolator
+from scipy.spatial.distance import pdist, squareform
+
+from .arrays import Flags, Floats
+from .delineation import Bounds, delineate, level_to_pr
+from .errors import NotMeasurable
+
+FEWEST_FOR_A_SURFACE = 16
+GRID_SHAPE = (20, 48)
+_P_REACH_S = 0.21  # from the P wave's onset to the QRS
+
+
+class IntegralMap(NamedTuple):
+    integrals_uvs: Floats  # NaN for a bad lead that could not be interpolated
+    bad: Flags
+    bounds: Bounds
+    baseline: str
+
+
+def _interpolate(positions: Floats, values: Floats, targets: Floats) -> Floats:
+    return np.asarray(RBFInterpolator(positions, values, kernel="linear", degree=0)(targets))
+
+
+def _misfits(beat_uv: Floats, positions: Floats) -> Floats:
+    """How far each lead is from what the others predict for it: Rippa's shortcut to leaving each out."""
+    count = len(positions)
+    system = np.block(
+        [[-squareform(pdist(positions)), np.ones((count, 1))], [np.ones((1, count)), np.zeros((1, 1))]]
+    )
+    inverse = np.linalg.inv(system)[:count, :count]
+    return np.asarray(np.std(inverse @ beat_uv / np.diag(inverse)[:, None], axis=1))
+
+
+def find_bad_leads(beat_uv: Floats, noise_uv: Floats | None = None, positions: Floats | None = None) -> Flags:
+    """Leads that are missing, flat, far noisier than the rest, or unlike their neighbours on a torso."""
+    bad: Flags = np.asarray(~np.isfinite(beat_uv).all(axis=1))
+    if bad.all():
+        return bad
+    size_uv = np.std(np.where(bad[:, None], 0, beat_uv), axis=1)
+    typical_uv = np.median(size_uv[~bad])
+    bad |= size_uv < 0.005 * typical_uv
+    if noise_uv is not None:
+        bad |= noise_uv > max(8 * np.median(noise_uv[~bad]), 0.1 * typical_uv)
+    while positions is not None and (~bad).sum() > max(FEWEST_FOR_A_SURFACE, 0.7 * len(bad)):
+        good = np.flatnonzero(~bad)
+        nearest = np.argsort(squareform(pdist(positions[good])), axis=1)[:, 1:7]
+        misfit = _misfits(beat_uv[good, ::4], positions[good]) / (
+            size_uv[good][nearest].mean(axis=1) + 0.3 * typical_uv
+        )
+        if misfit.max() < 0.8:
+            break
+        bad[good[misfit.argmax()]] = True
+    return bad
+
+
+def _level(beat_uv: Floats, rate_hz: float, start: float, stop: float) -> tuple[float, Floats] | None:
+    """The column and the levels of the flattest 20 ms between two columns, if they leave room."""
+    width = max(round(0.02 * rate_hz), 2)
+    first, last = max(round(start), 0), min(round(stop), beat_uv.shape[1])
+    if last - first < 2 * width:
+        return None
+    smooth = ndimage.uniform_filter1d(beat_uv[:, first:last], width, axis=1)[:, width // 2 : -(width // 2)]
+    flattest = int(np.argmin(((smooth[:, width // 2 :] - smooth[:, : -(width // 2)]) ** 2).sum(axis=0)))
+    return first + width // 2 + flattest, smooth[:, flattest]
+
+
+def _remove_baseline(beat_uv: Floats, rate_hz: float, bounds: Bounds, rr_ms: float) -> tuple[Floats, str]:
+    cycle, p_onset = rr_ms * rate_hz / 1000, bounds.qrs_onset - _P_REACH_S * rate_hz
+    before = _level(beat_uv, rate_hz, bounds.t_end - cycle, p_onset + 0.01 * rate_hz)
+    after = _level(beat_uv, rate_hz, bounds.t_end, p_onset + cycle)
+    if not (before and after):
+        return level_to_pr(beat_uv, rate_hz, bounds.qrs_onset), "PR"
+    share = (np.arange(beat_uv.shape[1]) - before[0]) / (after[0] - before[0])
+    return beat_uv - before[1][:, None] - np.outer(after[1] - before[1], share), "T-P"
+
+
+def integrate(
+    beat_uv: Floats,
+    rate_hz: float,
+    fiducial: int,
+    rr_ms: float,
+    *,
+    noise_uv: Floats | None = None,
+    positions: Floats | None = None,
+) -> IntegralMap:
+    """From an averaged beat of shape (leads, samples). `positions` has x, y, z for each lead, in any one unit."""
+    positions = positions if len(beat_uv) >= FEWEST_FOR_A_SURFACE else None
+    bad = find_bad_leads(beat_uv, noise_uv, positions)
+    if 4 * bad.sum() > len(bad):
+        raise NotMeasurable(f"{bad.sum()} of {len(bad)} leads are off, flat or noisy: check the electrodes")
+    bounds = delineate(beat_uv[~bad], rate_hz, fiducial, rr_ms)
+    levelled, baseline = _remove_baseline(beat_uv[~bad], rate_hz, bounds, rr_ms)
+    integrals = np.full(len(bad), np.nan)
+    integrals[~bad] = levelled[:, round(bounds.qrs_onset) : round(bounds.t_end) + 1].sum(axis=1) / rate_hz
+    if bad.any() and positions is not None:
+        integrals[bad] = _interpolate(positions[~bad], integrals[~bad], positions[bad])
+    return IntegralMap(integrals, bad, bounds, baseline)
+
+
+class Unwrapped:
+    """The torso cut open under the right arm: front on the left, back on the right, head at the top.
+
+    Positions have x to the patient's left, y to the feet and z to the back.
+    """
+
+    def __init__(self, positions: Floats) -> None:
+        low, high = positions.min(axis=0), positions.max(axis=0)
+        x, y, z = ((positions - (low + high) / 2) / np.maximum(high - low, 1e-9)).T
+        self.electrodes: Floats = np.column_stack(
+            [np.arctan2(-z, -x) / (2 * np.pi) % 1, y + 0.5]
+        )  # from 0 to 1
+        grid = np.stack(
+            np.meshgrid(np.linspace(0, 1, GRID_SHAPE[1]), np.linspace(0, 1, GRID_SHAPE[0])), axis=-1
+        )
+        spread = RBFInterpolator(
+            self._on_cylinder(self.electrodes), np.eye(len(positions)), smoothing=1e-4, degree=1
+        )
+        self._weights = spread(self._on_cylinder(grid.reshape(-1, 2)))
+
+    @staticmethod
+    def _on_cylinder(points: Floats) -> Floats:
+        angle = 2 * np.pi * points[:, 0]
+        return np.column_stack([np.cos(angle), np.sin(angle), 2.5 * points[:, 1]])
+
+    def grid(self, values: Floats) -> Floats:
+        return np.asarray((self._weights @ values).reshape(GRID_SHAPE))

@@ -1,0 +1,54 @@
+"""Heart rate turbulence: how the sinus rate answers a single ventricular beat."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .arrays import Floats
+
+BEFORE, AFTER = 5, 15
+LENGTH = BEFORE + 2 + AFTER  # intervals: sinus ones, the coupling, the pause, sinus ones
+# The beats at their ends, with the one that starts the first interval.
+PATTERN = "N" * (BEFORE + 1) + "V" + "N" * (AFTER + 1)
+
+
+class Turbulence(NamedTuple):
+    onset_percent: float
+    slope_ms: float  # per interval
+    tachogram_ms: Floats
+
+    @property
+    def abnormal(self) -> int:
+        """How many of the two are: the published category."""
+        return int(self.onset_percent >= 0) + int(self.slope_ms <= 2.5)
+
+
+def qualifies(rr_ms: Floats) -> bool:
+    """Whether the LENGTH intervals around a ventricular beat are fit to use."""
+    before, after = rr_ms[:BEFORE], rr_ms[-AFTER:]
+    usual_ms, sinus = before.mean(), np.concatenate([before, after])
+    return bool(
+        rr_ms[BEFORE] <= 0.8 * usual_ms
+        and rr_ms[BEFORE + 1] >= 1.2 * usual_ms
+        and ((sinus >= 300) & (sinus <= 2000) & (np.abs(sinus - usual_ms) <= 0.2 * usual_ms)).all()
+        and all(np.abs(np.diff(part)).max() <= 200 for part in (before, after))
+    )
+
+
+def find_tachograms(rr_ms: Floats, labels: Sequence[str]) -> Floats:
+    """(ventricular beats, LENGTH). `rr_ms[i]` is the interval that ends at the beat with `labels[i]`."""
+    text = "".join(labels)
+    found = [rr_ms[i + 1 : i + 1 + LENGTH] for i in range(len(text)) if text.startswith(PATTERN, i)]
+    return np.array([intervals for intervals in found if qualifies(intervals)]).reshape(-1, LENGTH)
+
+
+def measure(tachograms_ms: Floats) -> Turbulence:
+    """The onset is averaged over the beats. The slope is the steepest over five intervals of their mean."""
+    before, after = (
+        tachograms_ms[:, BEFORE - 2 : BEFORE].sum(axis=1),
+        tachograms_ms[:, -AFTER:][:, :2].sum(axis=1),
+    )
+    mean_ms = tachograms_ms.mean(axis=0)
+    slopes = np.correlate(mean_ms[-AFTER:], np.arange(-2, 3) / 10)
+    return Turbulence(float(100 * np.mean(after / before - 1)), float(slopes.max()), mean_ms)

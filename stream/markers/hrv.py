@@ -1,0 +1,131 @@
+"""The `hrv` marker, with the counts of ectopic beats."""
+
+import math
+from collections import Counter, deque
+from functools import partial
+from typing import Annotated
+
+import numpy as np
+from msgspec import Meta
+
+from ...analysis import hrv
+from ...analysis.arrays import Floats
+from ...analysis.errors import Learning, NotMeasurable
+from ..averages import SettledBeat
+from ..messages import Result
+from ..settings import Beats
+from .base import NOT_SINUS, Bed, Marker, MarkerSettings, Measurement
+from .results import mark_provisional, partial_result, rounded_fields
+
+_SEGMENT_S, _SEGMENTS_A_DAY = 300, 288
+
+
+class HrvSettings(MarkerSettings, frozen=True):
+    window_s: Annotated[float, Meta(ge=30, le=3600)] = 300
+    min_intervals: Beats = 20
+
+
+class HrvResult(Result, kw_only=True):
+    mean_nn_ms: float | None = None
+    sdnn_ms: float | None = None
+    rmssd_ms: float | None = None
+    pnn50_percent: float | None = None
+    triangular_index: float | None = None
+    sd1_ms: float | None = None
+    sd2_ms: float | None = None
+    vlf_ms2: float | None = None
+    lf_ms2: float | None = None
+    hf_ms2: float | None = None
+    lf_hf: float | None = None
+    dfa_alpha1: float | None = None
+    sdann_ms: float | None = None  # over up to a day
+    intervals: int | None = None
+    ventricular_per_hour: float | None = None
+    supraventricular_per_hour: float | None = None
+    ectopy_counted_s: float | None = None  # up to the last hour
+
+
+class HrvMarker(Marker):
+    name = "hrv"
+    result_type = HrvResult
+    settings_type = HrvSettings
+    settings: HrvSettings
+
+    def __init__(self, bed: Bed, settings: HrvSettings) -> None:
+        """Intervals do not depend on the averaged beat, so a restart of that leaves them."""
+        super().__init__(bed, settings)
+        self._intervals = deque[tuple[float, float]]()
+        self._segments = deque[list[float]](
+            maxlen=_SEGMENTS_A_DAY + 1
+        )  # its number, and the sum and count of intervals
+        self._minutes = deque[tuple[int, Counter[str]]](maxlen=60)
+        self._last_label = ""
+
+    def observe(self, beat: SettledBeat) -> None:
+        event = beat.event
+        normal = event.rr_ms and event.label == self._last_label == "N" and not beat.doubtful
+        self._last_label = event.label
+        self._intervals.append((event.time_s, event.rr_ms if event.rr_ms and normal else math.nan))
+        self._forget_before(event.time_s)
+        if event.rr_ms and normal:
+            if not self._segments or self._segments[-1][0] != event.time_s // _SEGMENT_S:
+                self._segments.append([event.time_s // _SEGMENT_S, 0, 0])
+            self._segments[-1][1:] = self._segments[-1][1] + event.rr_ms, self._segments[-1][2] + 1
+        if not beat.doubtful:
+            if not self._minutes or self._minutes[-1][0] != event.time_s // 60:
+                self._minutes.append((int(event.time_s // 60), Counter()))
+            self._minutes[-1][1].update({event.label: 1, "ms": round(event.rr_ms or 0)})
+
+    def _forget_before(self, now_s: float) -> None:
+        while self._intervals and self._intervals[0][0] < now_s - self.settings.window_s:
+            self._intervals.popleft()
+
+    def _ectopy(self) -> HrvResult:
+        recent = [counts for minute, counts in self._minutes if minute > self.bed.now_s // 60 - 60]
+        counted_s, ventricular, early = (sum(counts[key] for counts in recent) for key in ("ms", "V", "S"))
+        if counted_s < 30_000:
+            return HrvResult()
+        per_hour = 3_600_000 / counted_s
+        return HrvResult(
+            ventricular_per_hour=round(ventricular * per_hour, 1),
+            supraventricular_per_hour=round(early * per_hour, 1),
+            ectopy_counted_s=round(counted_s / 1000),
+        )
+
+    def prepare(self) -> Measurement:
+        now_s = self.bed.now_s
+        self._forget_before(now_s)
+        means_ms = [
+            total / count
+            for number, total, count in self._segments
+            if number < now_s // _SEGMENT_S and total > 150_000
+        ]
+        series = np.array(self._intervals).reshape(-1, 2)
+        return partial(
+            self._measure, series, means_ms, self._ectopy(), now_s, self.bed.tracker.is_fibrillating()
+        )
+
+    def _measure(
+        self, series: Floats, means_ms: list[float], result: HrvResult, now_s: float, fibrillating: bool
+    ) -> HrvResult:
+        nn_ms, window_s = hrv.drop_outliers(series[:, 1]), self.settings.window_s
+        count, covered_s = int(np.isfinite(nn_ms).sum()), float(np.nansum(nn_ms)) / 1000
+        with partial_result(result):
+            if fibrillating:
+                raise NotMeasurable(NOT_SINUS)
+            if count < self.settings.min_intervals and now_s < window_s:
+                raise Learning(count, self.settings.min_intervals, "normal intervals")
+            if count < self.settings.min_intervals or now_s - series[np.isfinite(nn_ms), 0][-1] > 30:
+                raise NotMeasurable("there are too few recent intervals between sinus beats")
+            for name, value in rounded_fields(hrv.measure(nn_ms, series[:, 0].copy()), 2).items():
+                setattr(result, name, value)
+            result.intervals = count
+            result.sdann_ms = round(float(np.std(means_ms, ddof=1)), 2) if len(means_ms) >= 3 else None
+            if now_s < window_s:
+                mark_provisional(result, now_s, window_s, "s")
+            elif covered_s < 0.7 * window_s:
+                result.status, result.reason = (
+                    "provisional",
+                    f"normal intervals cover only {covered_s:.0f} of {window_s:g} s",
+                )
+        return result

@@ -1,0 +1,92 @@
+"""The `integral_map` marker."""
+
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from ...acquisition.files.electrodes import read_electrodes
+from ...analysis.beats.averaging import Average
+from ...analysis.errors import InputError
+from ...analysis.integral_map import FEWEST_FOR_A_SURFACE, Unwrapped, integrate
+from ..messages import Result
+from ..settings import Seconds
+from .base import FEWEST_BEATS, Bed, Marker, MarkerSettings, Measurement, Needs
+from .results import mark_provisional, rounded
+
+
+class IntegralMapSettings(MarkerSettings, frozen=True):
+    period_s: Seconds = 15
+    electrodes: str | None = None  # a table of their positions
+
+
+class IntegralMapResult(Result, kw_only=True):
+    leads: list[str] | None = None
+    integrals_uvs: list[float | None] | None = None
+    maximum_uvs: float | None = None
+    minimum_uvs: float | None = None
+    bad_leads: list[str] | None = None
+    baseline: str | None = None
+    qrs_onset_ms: float | None = None  # from the largest deflection
+    t_end_ms: float | None = None
+    beats: int | None = None
+    grid_uvs: list[list[float]] | None = None  # the unwrapped torso, from the neck down
+    electrodes: list[list[float]] | None = None  # across and down that grid, from 0 to 1
+
+
+class IntegralMapMarker(Marker):
+    name = "integral_map"
+    needs = Needs(rate_hz=250, leads=3, microvolts=True)
+    result_type = IntegralMapResult
+    settings_type = IntegralMapSettings
+
+    def __init__(self, bed: Bed, settings: IntegralMapSettings) -> None:
+        super().__init__(bed, settings)
+        self._positions = (
+            read_electrodes(Path(settings.electrodes), bed.leads) if settings.electrodes else bed.positions
+        )
+        self._surface = None
+        if self._positions is not None and len(bed.leads) >= FEWEST_FOR_A_SURFACE:
+            try:
+                self._surface = Unwrapped(self._positions)
+            except np.linalg.LinAlgError:
+                raise InputError(
+                    f"the positions in {settings.electrodes} do not lie around a torso: check its columns"
+                ) from None
+
+    def prepare(self) -> Measurement:
+        return partial(self._measure, self.bed.all_leads_average(2), self.bed.averages.rr_ms, self.bed.beat_s)
+
+    def _measure(self, average: Average, rr_ms: float, beat_s: float) -> IntegralMapResult:
+        found = integrate(
+            average.signal_uv,
+            average.rate_hz,
+            average.fiducial,
+            rr_ms,
+            noise_uv=average.noise_uv,
+            positions=self._positions,
+        )
+        integrals = found.integrals_uvs
+        result = IntegralMapResult(
+            leads=list(self.bed.leads),
+            integrals_uvs=rounded(integrals, 2),
+            maximum_uvs=round(float(np.nanmax(integrals)), 2),
+            minimum_uvs=round(float(np.nanmin(integrals)), 2),
+            bad_leads=[lead for lead, bad in zip(self.bed.leads, found.bad, strict=True) if bad],
+            baseline=found.baseline,
+            qrs_onset_ms=round(average.time_ms(found.bounds.qrs_onset), 1),
+            t_end_ms=round(average.time_ms(found.bounds.t_end), 1),
+            beats=average.beats,
+        )
+        if self._surface:
+            result.grid_uvs, result.electrodes = (
+                rounded(self._surface.grid(integrals), 1),
+                rounded(self._surface.electrodes, 3),
+            )
+        mark_provisional(result, average.beats, FEWEST_BEATS, "sinus beats", beat_s)
+        if np.isnan(integrals).any():
+            result.status, result.reason = (
+                "provisional",
+                "bad leads are left out: interpolating them needs electrode positions",
+            )
+        return result

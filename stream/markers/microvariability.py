@@ -1,0 +1,70 @@
+"""The `microvariability` marker."""
+
+from collections import deque
+
+import numpy as np
+
+from ...analysis import microvariability as method
+from ..averages import SettledBeat
+from ..settings import Beats
+from .base import HIGH_RESOLUTION, HighResolutionResult, Marker, MarkerSettings, Measurement
+from .results import mark_provisional, rounded
+
+_SHORTEST_RR_MS = 520  # or the next P wave lies in the ST–T window
+
+
+class MicrovariabilitySettings(MarkerSettings, frozen=True):
+    window_beats: Beats = 250
+    min_beats: Beats = 100
+
+
+class MicrovariabilityResult(HighResolutionResult, kw_only=True):
+    qrs_index: float | None = None
+    st_t_index: float | None = None
+    qrs_vector: list[float] | None = None
+    st_t_vector: list[float] | None = None
+    healthy_band: list[list[float]] | None = None  # of qrs_vector: the 5th, 50th and 95th percentile
+    noise_uv: float | None = None  # of X + Y + Z in one beat
+    beats: int | None = None
+
+
+class MicrovariabilityMarker(Marker):
+    name = "microvariability"
+    needs = HIGH_RESOLUTION
+    result_type = MicrovariabilityResult
+    settings_type = MicrovariabilitySettings
+    settings: MicrovariabilitySettings
+
+    def restart(self) -> None:
+        window = self.settings.window_beats
+        self._qrs, self._st_t = (
+            method.SlidingVariability(n, window) for n in (method.QRS_SAMPLES, method.ST_T_SAMPLES)
+        )
+        self._noise_uv2 = deque[float](maxlen=window)
+
+    def observe(self, beat: SettledBeat) -> None:
+        if beat.xyz_uv is None or beat.xyz_noise_uv is None:
+            return
+        where = beat.xyz_uv.sum(axis=0), self.bed.rate_hz, self.bed.averages.fiducial
+        self._qrs.add(method.cut(*where, method.QRS_START_MS, method.QRS_SAMPLES))
+        self._noise_uv2.append(float(beat.xyz_noise_uv @ beat.xyz_noise_uv))
+        if beat.leads_uv is not None and (beat.event.rr_ms or 0) >= _SHORTEST_RR_MS:
+            self._st_t.add(method.cut(*where, method.ST_T_START_MS, method.ST_T_SAMPLES))
+
+    def prepare(self) -> Measurement:
+        fewest, count = min(self.settings.min_beats, self.settings.window_beats), len(self._qrs)
+        self.bed.check_fresh(self.bed.averages.xyz_added_s)
+        self.bed.check_beats(count, fewest)
+        qrs = self._qrs.vector()
+        result = MicrovariabilityResult(
+            qrs_index=round(float(qrs.sum()), 2),
+            qrs_vector=rounded(qrs, 3),
+            noise_uv=round(float(np.sqrt(np.mean(self._noise_uv2))), 2),
+            beats=count,
+            derived_xyz=self.bed.derived_xyz,
+        )
+        if len(self._st_t) >= max(fewest, count / 2):
+            st_t = self._st_t.vector()
+            result.st_t_index, result.st_t_vector = round(float(st_t.sum()), 2), rounded(st_t, 3)
+        mark_provisional(result, count, self.settings.window_beats, "sinus beats", self.bed.beat_s)
+        return lambda: result

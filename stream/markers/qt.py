@@ -1,0 +1,91 @@
+"""The `qt` marker."""
+
+from collections import deque
+from functools import partial
+
+import numpy as np
+
+from ...analysis import qt
+from ...analysis.arrays import Floats
+from ...analysis.beats.averaging import Average
+from ...analysis.delineation import level_to_pr
+from ..averages import ST_T_START_MS, ST_T_STEP_MS, SettledBeat
+from ..messages import Result
+from ..settings import Beats, Seconds
+from .base import FEWEST_BEATS, Marker, MarkerSettings, Measurement, Needs
+from .results import mark_provisional, rounded
+
+_FEWEST_FOR_VARIABILITY = 50
+
+
+class QtSettings(MarkerSettings, frozen=True):
+    period_s: Seconds = 15
+    variability_window_beats: Beats = 256
+
+
+class QtResult(Result, kw_only=True):
+    qt_ms: float | None = None
+    qtc_ms: float | None = None
+    qtc_bazett_ms: float | None = None
+    qrs_ms: float | None = None
+    rr_ms: float | None = None
+    dispersion_ms: float | None = None
+    qt_sd_ms: float | None = None
+    variability_index: float | None = None
+    qrs_onset_ms: float | None = None  # from the largest deflection
+    t_end_ms: float | None = None
+    beats: int | None = None
+    beat_uv: list[list[float | None]] | None = None  # up to three leads, every 4 ms from -200 ms
+
+
+class QtMarker(Marker):
+    name = "qt"
+    needs = Needs(rate_hz=250, microvolts=True)
+    result_type = QtResult
+    settings_type = QtSettings
+    settings: QtSettings
+
+    def restart(self) -> None:
+        self._beats = deque[tuple[Floats, float]](maxlen=self.settings.variability_window_beats)
+
+    def observe(self, beat: SettledBeat) -> None:
+        if beat.leads_uv is not None and beat.st_t_uv is not None and beat.event.rr_ms:
+            self._beats.append((beat.st_t_uv, beat.event.rr_ms))
+
+    def prepare(self) -> Measurement:
+        return partial(
+            self._measure, self.bed.all_leads_average(2), self.bed.averages.rr_ms, list(self._beats)
+        )
+
+    def _measure(self, average: Average, rr_ms: float, beats: list[tuple[Floats, float]]) -> QtResult:
+        found = qt.measure(average.signal_uv, average.rate_hz, average.fiducial, rr_ms)
+        onset_ms, _, peak_ms, end_ms = map(average.time_ms, found.bounds)
+        columns = average.fiducial + np.rint(np.arange(-200, 640, 4) * average.rate_hz / 1000).astype(int)
+        shown_uv = level_to_pr(
+            average.signal_uv[self.bed.averages.st_t_rows[:3]], average.rate_hz, found.bounds.qrs_onset
+        )
+        result = QtResult(
+            qt_ms=round(found.qt_ms, 1),
+            qtc_ms=round(found.qtc_ms, 1),
+            qtc_bazett_ms=round(found.qtc_bazett_ms, 1),
+            qrs_ms=round(found.qrs_ms, 1),
+            rr_ms=round(rr_ms, 1),
+            dispersion_ms=rounded(found.dispersion_ms, 1),
+            qrs_onset_ms=round(onset_ms, 1),
+            t_end_ms=round(end_ms, 1),
+            beats=average.beats,
+            beat_uv=rounded(shown_uv[:, columns], 0),
+        )
+        if len(beats) >= _FEWEST_FOR_VARIABILITY:
+            st_t_uv, intervals_ms = (np.array(part) for part in zip(*beats, strict=True))
+            st_t_uv = st_t_uv[:, np.isnan(st_t_uv[:, :, 0]).mean(axis=0) < 0.1]
+            whole = ~np.isnan(st_t_uv[:, :, 0]).any(axis=1)
+            if st_t_uv.shape[1] and whole.sum() >= _FEWEST_FOR_VARIABILITY:
+                first, last = (
+                    round((ms - ST_T_START_MS) / ST_T_STEP_MS) for ms in (peak_ms - 40, end_ms + 10)
+                )
+                each_ms = found.qt_ms + ST_T_STEP_MS * qt.t_wave_shifts(st_t_uv[whole], first, last)
+                result.qt_sd_ms = round(float(each_ms.std(ddof=1)), 2)
+                result.variability_index = rounded(qt.variability_index(each_ms, intervals_ms[whole]), 2)
+        mark_provisional(result, average.beats, FEWEST_BEATS, "sinus beats", rr_ms / 1000)
+        return result

@@ -1,0 +1,67 @@
+"""The `recurrence` marker."""
+
+from functools import partial
+from typing import Annotated
+
+from msgspec import Meta
+
+from ...analysis import recurrence
+from ...analysis.beats.conditioning import MONITOR_RATE_HZ
+from ...analysis.rr_dynamics import rr_recurrence
+from ..messages import Result
+from .base import Measurement, Needs
+from .results import rounded_fields
+from .strips import Strip, StripMarker, StripResult, StripSettings
+
+
+class RecurrenceSettings(StripSettings, frozen=True):
+    dimension: Annotated[int, Meta(ge=1, le=10)] = 3
+    delay_ms: Annotated[float, Meta(ge=4, le=100)] = 32
+    radius_sd: Annotated[float, Meta(ge=0.01, le=5)] = 0.2
+    window_s: Annotated[float, Meta(ge=2, le=60)] = 4
+
+
+class RecurrenceResult(StripResult, kw_only=True):
+    recurrence_rate: float | None = None
+    determinism: float | None = None
+    ratio: float | None = None
+    entropy: float | None = None
+    longest_line: int | None = None
+    laminarity: float | None = None
+    trapping_time: float | None = None
+    mutual_information: float | None = None
+    summary: dict[str, float] | None = None
+    rr: dict[str, float] | None = None
+    plot: list[str] | None = None  # a digit for each cell: 0 where nothing recurs, 9 where all does
+    plot_s: float | None = None
+
+
+class RecurrenceMarker(StripMarker):
+    name = "recurrence"
+    needs = Needs(rate_hz=MONITOR_RATE_HZ)
+    result_type = RecurrenceResult
+    settings_type = RecurrenceSettings
+    settings: RecurrenceSettings
+
+    def prepare(self) -> Measurement:
+        return partial(self._measure, self.strip())
+
+    def _measure(self, strip: Strip) -> Result:
+        settings, x = self.settings, recurrence.standardise(strip.samples_uv)
+        dimension, delay, radius = (
+            settings.dimension,
+            round(settings.delay_ms * MONITOR_RATE_HZ / 1000),
+            settings.radius_sd,
+        )
+        window = round(settings.window_s * MONITOR_RATE_HZ)
+        plot = recurrence.recurrence_plot(x, dimension=dimension, delay=delay, radius=radius)
+        result = RecurrenceResult(
+            **rounded_fields(recurrence.quantify(x, dimension=dimension, delay=delay, radius=radius), 4),
+            summary=rounded_fields(
+                recurrence.summarise(x, window=window, dimension=dimension, delay=delay, radius=radius), 4
+            ),
+            rr=None if strip.rr_ms is None else rounded_fields(rr_recurrence(strip.rr_ms), 4),
+            plot=[row.tobytes().decode() for row in ((9 * plot + 63) // 64 + ord("0")).astype("u1")],
+            plot_s=8 * len(plot) / MONITOR_RATE_HZ,
+        )
+        return strip.describe(result)

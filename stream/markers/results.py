@@ -1,0 +1,51 @@
+"""Helps a marker fill its result."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from ...analysis.arrays import Floats
+from ...analysis.errors import Learning, NotMeasurable
+from ..messages import Result
+
+
+def rounded(values: Floats | float, decimals: int) -> Any:
+    """A number or nested lists for a message, with None for NaN."""
+    array = np.round(np.asarray(values, float), decimals)
+    return (
+        array if np.isfinite(array).all() else np.where(np.isfinite(array), array, np.array(None))
+    ).tolist()
+
+
+def rounded_fields(values: Any, decimals: int) -> dict[str, Any]:
+    """The fields of a named tuple of numbers."""
+    return {
+        name: round(value, decimals) if math.isfinite(value) else None
+        for name, value in values._asdict().items()
+    }
+
+
+def explain(result: Result, error: NotMeasurable) -> None:
+    result.status, result.reason = "unavailable", str(error)
+    if isinstance(error, Learning):
+        result.status, result.progress, result.ready_in_s = "learning", error.progress, error.ready_in_s
+
+
+@contextmanager
+def partial_result(result: Result) -> Iterator[None]:
+    """If the rest cannot be measured, `result` keeps what it has, and gains the reason."""
+    try:
+        yield
+    except NotMeasurable as error:
+        explain(result, error)
+
+
+def mark_provisional(
+    result: Result, have: float, need: float, unit: str, seconds_each: float | None = 1.0
+) -> None:
+    if have < need:
+        explain(result, Learning(have, need, unit, seconds_each))
+        result.status = "provisional"
