@@ -3,8 +3,9 @@ DATA ?= ../shared/data
 BIN := .venv/bin
 FOLDERS := acquisition analysis cli monitor simulators stream study
 export HRECG_DATA := $(abspath $(DATA))
+export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: demo test lint bench accuracy models
+.PHONY: demo test lint bench accuracy models schemas
 
 demo: .venv/base
 	$(BIN)/hrecg demo $(ARGS)
@@ -29,6 +30,9 @@ bench: .venv/bench
 
 models: .venv/base
 	$(BIN)/python -m hrecg.study.recipes $(DATA) $(ARGS)
+
+schemas: .venv/base
+	$(BIN)/python -m hrecg.stream.schemas docs/schemas
 
 .venv/base: pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -28,6 +28,13 @@ def vector_kernel(function: Callable[P, R]) -> Callable[P, R]:
     return cast(Callable[P, R], jit(function))
 
 
+def lean_kernel(function: Callable[P, R]) -> Callable[P, R]:
+    """For code that allocates nothing and meets no NaN. Counting references to slices would double its time."""
+    options = {"reassoc", "contract", "nsz", "arcp", "nnan"}
+    jit = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=options, _nrt=False)
+    return cast(Callable[P, R], jit(function))
+
+
 class History:
     """The latest columns of an endless (rows, time) signal, contiguous and indexed by absolute count.
 

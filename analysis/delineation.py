@@ -1,11 +1,12 @@
 """The bounds of the QRS and of the T wave in an averaged beat, from all its leads together."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
-from .arrays import Floats
+from .arrays import Floats, vector_kernel
 from .errors import NotMeasurable
 
 _SMALLEST_T_UV = 25.0  # RMS over the leads
@@ -22,15 +23,43 @@ class Bounds(NamedTuple):
     t_end: float
 
 
+@cache
+def _gaussian(spread: float, order: int) -> Floats:
+    impulse = np.zeros(2 * round(4 * spread) + 1)
+    impulse[len(impulse) // 2] = 1
+    return np.asarray(ndimage.gaussian_filter1d(impulse, spread, order=order, mode="constant"))
+
+
+@vector_kernel
+def _convolve(x: Floats, taps: Floats) -> Floats:
+    """Along each row, whose ends are held."""
+    out, reach = np.zeros(x.shape), len(taps) // 2
+    padded = np.empty(x.shape[1] + 2 * reach)
+    for lead in range(len(x)):
+        for i in range(len(padded)):
+            padded[i] = x[lead, min(max(i - reach, 0), x.shape[1] - 1)]
+        target = out[lead]
+        for k in range(len(taps)):
+            tap, source = taps[len(taps) - 1 - k], padded[k:]
+            for i in range(len(target)):
+                target[i] += tap * source[i]
+    return out
+
+
+def smooth(x: Floats, spread: float, order: int = 0) -> Floats:
+    """A Gaussian filter along each row, or its derivative."""
+    return _convolve(np.ascontiguousarray(x, float), _gaussian(spread, order))
+
+
 def _speed(beat_uv: Floats, spread: float) -> Floats:
-    slopes = ndimage.gaussian_filter1d(beat_uv, max(spread, 0.6), axis=1, order=1, mode="nearest")
+    slopes = smooth(beat_uv, max(spread, 0.6), order=1)
     return np.asarray(np.sqrt(np.mean(slopes**2, axis=0)))
 
 
-def _first_rest(speed: Floats, threshold: float, rest: int) -> float:
+def first_rest(speed: Floats, threshold: float, rest: int) -> float:
     """Where `speed`, which starts above the threshold, first stays under it for `rest` samples."""
     above = np.flatnonzero(speed > threshold)
-    rests = np.flatnonzero(np.diff(above, append=len(speed)) > rest)
+    rests = np.flatnonzero(np.append(above[1:], len(speed)) - above > rest)
     if not len(rests):
         raise NotMeasurable("the QRS has no clear edge")
     last = above[rests[0]]
@@ -43,14 +72,14 @@ def find_qrs(beat_uv: Floats, rate_hz: float, fiducial: int) -> tuple[float, flo
     start = max(fiducial - round(200 * per_ms), 0)
     speed = _speed(beat_uv[:, start : fiducial + round(240 * per_ms)], 4 * per_ms)
     core = slice(max(fiducial - start - round(70 * per_ms), 0), fiducial - start + round(90 * per_ms))
-    fastest, quiet = float(speed[core].max()), float(np.percentile(speed, 20))
+    fastest, quiet = float(speed[core].max()), float(np.partition(speed, len(speed) // 5)[len(speed) // 5])
     steep = core.start + np.flatnonzero(speed[core] > 0.4 * fastest)
     if not fastest > 5 * quiet:
         raise NotMeasurable("the QRS does not stand out from the rest of the beat")
     first, last, rest = steep[0], steep[-1], max(round(10 * per_ms), 1)
-    onset = first - _first_rest(speed[first::-1], max(_ONSET_SHARE * fastest, 2 * quiet), rest)
+    onset = first - first_rest(speed[first::-1], max(_ONSET_SHARE * fastest, 2 * quiet), rest)
     st_speed = speed[last : last + round(110 * per_ms)].min()
-    offset = last + _first_rest(speed[last:], max(_OFFSET_SHARE * fastest, 2 * st_speed), rest)
+    offset = last + first_rest(speed[last:], max(_OFFSET_SHARE * fastest, 2 * st_speed), rest)
     return start + onset, start + offset
 
 
@@ -60,14 +89,14 @@ def find_t_end(wave_uv: Floats, rate_hz: float, start: int, stop: int) -> tuple[
     part = wave_uv[:, start:stop]
     if part.shape[1] < 80 * per_ms:
         raise NotMeasurable("the heart rate is too high to see the end of the T wave")
-    smooth = ndimage.gaussian_filter1d(part, 8 * per_ms, axis=1, mode="nearest")
-    size = np.sqrt(np.mean(smooth**2, axis=0))
+    part = smooth(part, 8 * per_ms)
+    size = np.sqrt(np.mean(part**2, axis=0))
     # A shifted ST segment or the next P wave can be larger than the T wave, but neither falls after it.
     fall = size - np.minimum.accumulate(size[::-1])[::-1]
     peak = int(np.argmax(fall))
     if size[peak] < _SMALLEST_T_UV or fall[peak] < 0.3 * _SMALLEST_T_UV:
         raise NotMeasurable("the T wave is too flat to find its end")
-    speed = np.sqrt(np.mean(np.gradient(smooth, axis=1) ** 2, axis=0))
+    speed = np.sqrt(np.mean(np.gradient(part, axis=1) ** 2, axis=0))
     returning = np.where(np.gradient(size) < 0, speed, 0)
     steepest = peak + int(np.argmax(returning[peak : peak + round(160 * per_ms)]))
     tail = speed[steepest : steepest + round(120 * per_ms)]

@@ -23,6 +23,7 @@ _P_REACH_S = 0.21  # from the P wave's onset to the QRS
 
 class IntegralMap(NamedTuple):
     integrals_uvs: Floats  # NaN for a bad lead that could not be interpolated
+    qrs_integrals_uvs: Floats  # the part of that up to the QRS offset
     bad: Flags
     bounds: Bounds
     baseline: str
@@ -101,11 +102,12 @@ def integrate(
         raise NotMeasurable(f"{bad.sum()} of {len(bad)} leads are off, flat or noisy: check the electrodes")
     bounds = delineate(beat_uv[~bad], rate_hz, fiducial, rr_ms)
     levelled, baseline = _remove_baseline(beat_uv[~bad], rate_hz, bounds, rr_ms)
-    integrals = np.full(len(bad), np.nan)
-    integrals[~bad] = levelled[:, round(bounds.qrs_onset) : round(bounds.t_end) + 1].sum(axis=1) / rate_hz
+    integrals = np.full((len(bad), 2), np.nan)
+    for column, end in enumerate((bounds.t_end, bounds.qrs_offset)):
+        integrals[~bad, column] = levelled[:, round(bounds.qrs_onset) : round(end) + 1].sum(axis=1) / rate_hz
     if bad.any() and positions is not None:
         integrals[bad] = _interpolate(positions[~bad], integrals[~bad], positions[bad])
-    return IntegralMap(integrals, bad, bounds, baseline)
+    return IntegralMap(integrals[:, 0], integrals[:, 1], bad, bounds, baseline)
 
 
 class Unwrapped:

@@ -17,6 +17,7 @@ from scipy import ndimage, signal
 
 from .arrays import Floats
 from .beats.alignment import filter_rows
+from .delineation import first_rest
 from .errors import NotMeasurable
 
 LOW_AMPLITUDE_UV = 40.0
@@ -101,16 +102,6 @@ def filter_qrs(xyz_uv: Floats, rate_hz: float, fiducial: int) -> FilteredQrs:
     return FilteredQrs(magnitude, rate_hz, fiducial, float(np.sqrt(np.mean(quiet**2))), float(threshold))
 
 
-def _edge(smooth: Floats, threshold: float, quiet: int) -> float:
-    """Going along `smooth` from inside the QRS: where it falls below the threshold for `quiet` samples."""
-    above = np.flatnonzero(smooth > threshold)
-    silences = np.flatnonzero(np.diff(above, append=len(smooth)) > quiet)
-    if not len(silences):
-        raise NotMeasurable("the filtered QRS has no clear edge")
-    last = above[silences[0]]
-    return float(last + (smooth[last] - threshold) / (smooth[last] - smooth[last + 1]))
-
-
 def _smooth(magnitude: Floats, rate_hz: float) -> Floats:
     return np.asarray(ndimage.uniform_filter1d(magnitude, round(0.005 * rate_hz) | 1))
 
@@ -122,7 +113,7 @@ def _find_onset(magnitude: Floats, rate_hz: float, fiducial: int) -> float:
     smooth = _smooth(magnitude, rate_hz)
     # Atrial activity can fill the PR segment, so the onset is judged against that.
     pr_uv = smooth[max(first - round(0.06 * rate_hz), 0) : first].min()
-    return first - _edge(smooth[first::-1], max(_ONSET_FLOOR_UV, 2 * pr_uv), round(0.003 * rate_hz))
+    return first - first_rest(smooth[first::-1], max(_ONSET_FLOOR_UV, 2 * pr_uv), round(0.003 * rate_hz))
 
 
 def measure(filtered: FilteredQrs) -> LatePotentials:
@@ -135,7 +126,7 @@ def measure(filtered: FilteredQrs) -> LatePotentials:
         )
     last = start + strong[-1]
     onset = _find_onset(magnitude, rate_hz, filtered.fiducial)
-    offset = last + _edge(
+    offset = last + first_rest(
         _smooth(magnitude, rate_hz)[last:], filtered.threshold_uv, round(_QUIET_MS * per_ms)
     )
     terminal = np.interp(offset - np.arange(0.25, 40, 0.5) * per_ms, np.arange(len(magnitude)), magnitude**2)

@@ -30,15 +30,25 @@ def _to_millisecond_steps(rate_hz: float, fiducial: int, start_ms: int, samples:
     columns = np.rint(centres).astype(int)[:, None] + np.arange(-reach, reach + 1)
     away_ms = (columns - centres[:, None]) * 1000 / rate_hz
     taps = np.sinc(away_ms) * np.cos(np.pi / 2 * away_ms / (_SINC_MS + 1)) ** 2
-    return columns, taps / taps.sum(axis=1, keepdims=True)
+    return columns[:, 0].copy(), taps / taps.sum(axis=1, keepdims=True)
+
+
+@vector_kernel
+def _weigh(x: Floats, starts: Ints, taps: Floats) -> Floats:
+    out = np.empty(len(starts))
+    for i in range(len(starts)):
+        part, total = x[starts[i] :], 0.0
+        for k in range(taps.shape[1]):
+            total += part[k] * taps[i, k]
+        out[i] = total
+    return out
 
 
 def cut(summed_uv: Floats, rate_hz: float, fiducial: int, start_ms: int, samples: int) -> Floats:
     """A window of one beat's X + Y + Z, at 1000 Hz."""
     if rate_hz == 1000:
         return summed_uv[fiducial + start_ms : fiducial + start_ms + samples]
-    columns, taps = _to_millisecond_steps(rate_hz, fiducial, start_ms, samples)
-    return np.asarray(np.einsum("ij,ij->i", summed_uv[columns], taps))
+    return _weigh(summed_uv, *_to_millisecond_steps(rate_hz, fiducial, start_ms, samples))
 
 
 @vector_kernel

@@ -1,8 +1,31 @@
-"""Recurrence and ITSOM on a series of RR intervals."""
+"""Recurrence and ITSOM on a series of RR intervals, and the features that precede ventricular tachycardia."""
 
-from .arrays import Floats
+import numpy as np
+from scipy import ndimage
+
+from . import hrv
+from .arrays import Flags, Floats
+from .errors import NotMeasurable
 from .itsom import Itsom, trace_winners
 from .recurrence import Recurrence, quantify, standardise
+
+WINDOW_S = 300
+FAMILIES = {
+    "rate": (
+        "mean_rr",
+        "last_minute_rr",
+        "lowest_rr",
+        "rr_range",
+        "change_20_s",
+        "change_30_s",
+        "change_60_s",
+    ),
+    "hrv": ("sdnn", "rmssd", "lf", "hf", "dfa_alpha1"),
+    "ectopy": ("early", "early_last_minute", "early_change", "couplets", "shortest_rr", "very_short"),
+    "recurrence": ("recurrence_rate", "determinism", "entropy", "laminarity"),
+    "itsom": ("zeros", "top_z"),
+}
+_STEP_MS = 10  # that of the defibrillators whose records trained the model
 
 
 def rr_recurrence(rr_ms: Floats) -> Recurrence:
@@ -12,3 +35,61 @@ def rr_recurrence(rr_ms: Floats) -> Recurrence:
 def rr_itsom(rr_ms: Floats) -> Itsom:
     """Five minutes hold fewer intervals than the paper's 500 inputs, so a frame is 16."""
     return trace_winners(rr_ms, inputs=16)
+
+
+def _against_neighbours(rr_ms: Floats) -> tuple[Floats, Flags, Floats]:
+    """The running median, which intervals are early, and the series with all but the normal ones removed."""
+    usual_ms = ndimage.median_filter(rr_ms, 11, mode="mirror")
+    early = rr_ms < 0.85 * usual_ms
+    odd = early | (rr_ms > 1.15 * usual_ms) | np.concatenate([[False], early[:-1]])
+    return usual_ms, early, np.where(odd, np.nan, rr_ms)
+
+
+def normal_intervals(rr_ms: Floats) -> Floats:
+    """For a series with no beat labels: NaN for an interval 15% off its neighbours, or after an early one."""
+    nn_ms = rr_ms.copy()
+    nn_ms[np.isfinite(rr_ms)] = _against_neighbours(rr_ms[np.isfinite(rr_ms)])[2]
+    return nn_ms
+
+
+def last_window(rr_ms: Floats) -> Floats:
+    """The intervals that end in the last five minutes."""
+    return rr_ms[np.cumsum(rr_ms[::-1])[::-1] - rr_ms < 1000 * WINDOW_S]
+
+
+def onset_features(rr_ms: Floats) -> dict[str, float]:
+    """From five minutes of all intervals, ectopic ones included. Sizes are logs, and shares are roots."""
+    rr_ms = np.maximum(np.rint(rr_ms / _STEP_MS), 1) * _STEP_MS
+    time_s = (np.cumsum(rr_ms) - rr_ms.sum()) / 1000
+    usual_ms, early, nn_ms = _against_neighbours(rr_ms)
+    if len(rr_ms) < 100:
+        raise NotMeasurable("five minutes hold fewer than 100 intervals")
+    if np.isfinite(nn_ms).sum() < 20:  # as in bigeminy
+        nn_ms = usual_ms
+    last, variability = time_s > -60, hrv.measure(nn_ms, time_s)
+    lines, traced = rr_recurrence(rr_ms), rr_itsom(rr_ms)
+    values = {
+        "mean_rr": np.log(rr_ms.mean()),
+        "last_minute_rr": np.log(np.median(rr_ms[last])),
+        "lowest_rr": np.log(usual_ms.min()),
+        "rr_range": np.log(usual_ms.max() / usual_ms.min()),
+        "change_20_s": np.log(rr_ms[time_s > -20].mean() / rr_ms.mean()),
+        "change_30_s": np.arcsinh(np.log(usual_ms[time_s > -30].mean() / usual_ms[~last].mean()) / 0.03),
+        "change_60_s": np.log(np.median(rr_ms[last]) / np.median(rr_ms[time_s < time_s[0] + 120])),
+        "sdnn": np.log1p(variability.sdnn_ms),
+        # Where ectopy leaves too little to measure these, they count as no power and as a healthy slope.
+        "rmssd": np.log1p(np.nan_to_num(variability.rmssd_ms)),
+        "lf": np.log1p(np.nan_to_num(variability.lf_ms2)),
+        "hf": np.log1p(np.nan_to_num(variability.hf_ms2)),
+        "dfa_alpha1": np.nan_to_num(variability.dfa_alpha1, nan=1),
+        "early": early.mean() ** 0.5,
+        "early_last_minute": early[last].mean() ** 0.5,
+        "early_change": early[last].mean() ** 0.5 - early[~last].mean() ** 0.5,
+        "couplets": (early[1:] & early[:-1]).mean() ** 0.5,
+        "shortest_rr": np.log(rr_ms[last].min()),
+        "very_short": (rr_ms < 430).mean() ** 0.5,
+        **{name: getattr(lines, name) for name in FAMILIES["recurrence"]},
+        "zeros": traced.zeros,
+        "top_z": traced.z_scores.max(),
+    }
+    return {name: round(float(value), 6) for name, value in values.items()}

@@ -1,11 +1,11 @@
 """Shows progress while numba compiles the kernels for the first time."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import click
 from numba.core import event
-
-from ..stream.warmup import warm_up
 
 
 class _Dots(event.Listener):  # type: ignore[misc]
@@ -21,9 +21,12 @@ class _Dots(event.Listener):  # type: ignore[misc]
             click.echo(".", nl=False, err=True)
 
 
-def compile_kernels() -> None:
+@contextmanager
+def showing_compilation() -> Iterator[None]:
     dots = _Dots()
-    with event.install_listener("numba:compile", dots):
-        warm_up()
-    if dots.started:
-        click.echo(" done", err=True)
+    try:
+        with event.install_listener("numba:compile", dots):
+            yield
+    finally:
+        if dots.started:
+            click.echo(" done", err=True)

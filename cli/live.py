@@ -12,6 +12,7 @@ from .options import (
     POSITIVE,
     SPEED,
     login_options,
+    model_option,
     page_options,
     settings_options,
     source_options,
@@ -21,9 +22,9 @@ from .options import (
 # Each bed starts some minutes in, so that its slowest marker has a value when the page opens.
 _HEAD_START_S = 330
 _DEMO_BEDS = {
-    "healthy": "sim:healthy?seed=1&leads=12&ventricular_share=0.03",
-    "scarred": "sim:scarred?seed=2&leads=12",
-    "runs-into-vt": "sim:scarred-vt?seed=3&leads=12",
+    "healthy": "sim:healthy?seed=1&leads=15&ventricular_share=0.02",
+    "scarred": "sim:scarred?seed=2&leads=15",
+    "runs-into-vt": "sim:scarred-vt?seed=3&leads=15",
 }
 _BROKER_HELP = "mqtt://host:port or mqtts://host:port."
 
@@ -56,6 +57,7 @@ def demo(port: int | None, no_browser: bool, duration_s: float | None) -> int:
 )
 @click.option("--record", type=FOLDER, metavar="DIR", help="Save the raw signal and alarms here, as BDF+.")
 @source_options
+@model_option
 @settings_options
 @click.option(
     "--broker", "url", metavar="URL", help=f"{_BROKER_HELP} Without it, a broker and the page start here."
@@ -118,8 +120,8 @@ def monitor(state_dir: Path | None, **flags: Any) -> None:
     import asyncio
 
     from ..acquisition.config import convert
-    from .serving import external_broker, page, run_async, state_folder
-    from .ward_file import BrokerSection, PageSection, from_flags
+    from .serving import page, run_async, state_folder
+    from .ward_file import BrokerSection, PageSection, external_broker, from_flags
 
     broker = external_broker(BrokerSection(**from_flags(BrokerSection, flags)))
     section = convert(from_flags(PageSection, flags), PageSection)
@@ -138,8 +140,8 @@ def monitor(state_dir: Path | None, **flags: Any) -> None:
 @login_options
 def watch(bed: str | None, as_json: bool, **flags: Any) -> None:
     """Print risks and alarms as they change."""
-    from .serving import external_broker, run_async
-    from .ward_file import BrokerSection, check_bed_id, from_flags
+    from .serving import run_async
+    from .ward_file import BrokerSection, check_bed_id, external_broker, from_flags
     from .watching import Watcher
 
     if bed is not None:

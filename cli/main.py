@@ -6,6 +6,7 @@ import sys
 import click
 
 from .hardware import devices, simulate
+from .learning import evaluate, models, train
 from .live import demo, monitor, run, watch
 from .offline import analyze
 
@@ -19,7 +20,7 @@ def hrecg() -> None:
     """
 
 
-for command in (demo, run, monitor, watch, simulate, devices, analyze):
+for command in (demo, run, monitor, watch, simulate, devices, analyze, models, train, evaluate):
     hrecg.add_command(command)
 
 

@@ -1,4 +1,4 @@
-"""The commands that work on stored recordings."""
+"""The command that works on stored recordings."""
 
 import json
 from pathlib import Path
@@ -6,20 +6,49 @@ from typing import Any
 
 import click
 
-from .options import settings_options, source_options
+from .options import model_option, report_option, settings_options, source_options
+
+_PATH = click.Path(path_type=Path)
 
 
 @click.command()
-@click.argument("file", type=click.Path(path_type=Path))
+@click.argument("file", type=_PATH)
 @click.option("--json", "as_json", is_flag=True, help="Print the result document.")
+@report_option
+@click.option(
+    "--compare",
+    type=_PATH,
+    metavar="AFTER",
+    help="A later recording of the same patient, to set beside FILE.",
+)
+@click.option("--rr", is_flag=True, help="FILE holds RR intervals in ms, one a line.")
 @source_options
+@model_option
 @settings_options
 def analyze(
-    file: Path, as_json: bool, settings_file: Path | None, changes: tuple[str, ...], **source: Any
+    file: Path, as_json: bool, report: Path | None, compare: Path | None, rr: bool, **flags: Any
 ) -> None:
     """Run the engine over a recording at full speed."""
     from .. import study
+    from .compiling import showing_compilation
+    from .terminal import print_documents, progress_bar
     from .ward_file import check_settings, settings_values
 
-    document = study.analyze(file, settings=check_settings(settings_values(settings_file, changes)), **source)
-    click.echo(json.dumps(document, allow_nan=False, indent=None if as_json else 1))
+    settings = check_settings(settings_values(flags.pop("settings_file"), flags.pop("changes")))
+    paths, documents = [file, *filter(None, [compare])], []
+    for path in paths:
+        with showing_compilation(), progress_bar("Analysing") as bar:
+            if rr:
+                documents.append(study.analyze_rr(path, models=flags["models"]))
+            else:
+                documents.append(study.analyze(path, settings=settings, progress=bar.show, **flags))
+    names = [path.name for path in paths]
+    if report:
+        from ..study.reports.recording import recording_report
+
+        report.write_text(recording_report(names, documents), encoding="utf-8", errors="replace")
+    if as_json:
+        pair = {"schema": documents[0]["schema"], "before": documents[0], "after": documents[-1]}
+        click.echo(json.dumps(pair if compare else documents[0], allow_nan=False))
+    else:
+        print_documents(names, documents)

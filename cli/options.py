@@ -89,3 +89,66 @@ state_option = click.option(
     envvar="HRECG_STATE_DIR",
     help="For the outbox and the history.  [default: ~/.local/state/hrecg]",
 )
+model_option = click.option(
+    "--model", "models", type=FILE, multiple=True, help="Your own model, beside or in place of a shipped one."
+)
+
+
+def _check_report(context: click.Context, option: click.Parameter, path: Path | None) -> Path | None:
+    """Before the long part, and so that a slip of the hand cannot write over a recording."""
+    if path and (path.suffix.lower() not in (".html", ".htm") or not path.parent.is_dir()):
+        raise click.BadParameter("give a name that ends in .html, in a folder that exists.")
+    return path
+
+
+report_option = click.option(
+    "--report",
+    type=FILE,
+    metavar="OUT.html",
+    callback=_check_report,
+    help="Write a printable page with the plots.",
+)
+cohort_options = _all(
+    click.option(
+        "--recipe",
+        default="substrate",
+        show_default=True,
+        help="substrate, vt_onset, repolarisation, or a variant of them.",
+    ),
+    click.option(
+        "--positive",
+        metavar="LABELS",
+        help="The positive labels. For PTB: disease, infarction, vt or vt-among-infarction.",
+    ),
+    click.option("--rr", is_flag=True, help="The recordings are lists of RR intervals."),
+    click.option(
+        "--scheme",
+        type=click.Choice(["kfold", "loo", "half", "bootstrap"]),
+        default="kfold",
+        show_default=True,
+    ),
+    click.option(
+        "--repeats",
+        type=click.IntRange(1, 10_000),
+        help="[default: 10 for kfold, 100 for half and bootstrap]",
+    ),
+    click.option(
+        "--specificity", type=click.FloatRange(0.5, 0.999), help="Choose the threshold for this specificity."
+    ),
+    click.option(
+        "--option",
+        "options",
+        multiple=True,
+        metavar="KEY=VALUE",
+        help="For the learners, such as placement=kmeans.",
+    ),
+    click.option(
+        "--jobs",
+        type=click.IntRange(1),
+        default=None,
+        callback=lambda _, __, jobs: jobs or -1,
+        help="[default: every core]",
+    ),
+    report_option,
+    click.option("--json", "as_json", is_flag=True, help="Print the figures as JSON."),
+)

@@ -16,7 +16,7 @@ import click
 
 from ..stream.messages import NOTICE
 from ..stream.mqtt import Broker
-from .ward_file import BrokerSection, PageSection, WardFile
+from .ward_file import PageSection, WardFile, external_broker, resolve
 
 T = TypeVar("T")
 
@@ -24,18 +24,6 @@ T = TypeVar("T")
 def state_folder(given: Path | None) -> Path:
     base = os.environ.get("XDG_STATE_HOME") or os.environ.get("LOCALAPPDATA")
     return given or (Path(base) if base else Path.home() / ".local" / "state") / "hrecg"
-
-
-def _path(folder: Path, name: str | None) -> Path | None:
-    return folder / Path(name).expanduser() if name else None
-
-
-def external_broker(section: BrokerSection, folder: Path = Path()) -> Broker:
-    files = {
-        key: _path(folder, getattr(section, key))
-        for key in ("password_file", "ca_file", "cert_file", "key_file")
-    }
-    return Broker.from_url(section.url or "", username=section.username, **files)
 
 
 def run_async(main: Callable[[asyncio.Event], Awaitable[T]]) -> T:
@@ -70,17 +58,17 @@ async def page(
     from ..monitor.history import History
     from ..monitor.server import DEFAULT_PORT, Monitor
 
-    token_file = _path(folder, section.token_file)
+    token_file = resolve(folder, section.token_file)
     token = "".join(read_lines(token_file)).strip() if token_file else os.environ.get("HRECG_MONITOR_TOKEN")
     access = Access(
         host=section.host,
         port=DEFAULT_PORT if section.port is None else section.port,
         token=token,
         host_names=section.host_names,
-        cert_file=_path(folder, section.tls_cert),
-        key_file=_path(folder, section.tls_key),
+        cert_file=resolve(folder, section.tls_cert),
+        key_file=resolve(folder, section.tls_key),
     )
-    history_path = _path(folder, section.history) or (state / "history.sqlite" if state else None)
+    history_path = resolve(folder, section.history) or (state / "history.sqlite" if state else None)
     monitor = Monitor(broker, access, History(history_path, retention_days=section.retention_days))
     async with monitor.serving(any_port=section.port is None):
         with suppress(TimeoutError):
@@ -100,14 +88,16 @@ def serve_ward(
 ) -> int:
     """Returns the exit code. `duration_s` is by the clock."""
     from ..stream.pipeline import run_beds
-    from .compiling import compile_kernels
+    from ..stream.warmup import warm_up
+    from .compiling import showing_compilation
     from .plans import plan_beds
 
-    state = state_folder(_path(folder, ward.state_dir))
+    state = state_folder(resolve(folder, ward.state_dir))
     external = external_broker(ward.broker, folder) if ward.broker.url else None
-    plans = plan_beds(ward, external, state, folder, from_file=from_file)
+    plans = plan_beds(ward, state, folder, from_file=from_file)
     click.echo(NOTICE, err=True)
-    compile_kernels()
+    with showing_compilation():
+        warm_up()
 
     async def main(stop: asyncio.Event) -> int:
         async with AsyncExitStack() as stack:

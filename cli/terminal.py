@@ -1,6 +1,19 @@
 """Text for a terminal."""
 
-from ..stream.messages import EVIDENCE_WORDS, Risk
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+from rich import box
+from rich.console import Console
+from rich.progress import Progress
+from rich.table import Table
+
+from ..stream.messages import EVIDENCE_WORDS, NOTICE, Risk
+
+if TYPE_CHECKING:
+    from ..study.cohort_job import Evaluation
 
 
 def printable(text: str) -> str:
@@ -16,3 +29,109 @@ def describe_risk(risk: Risk) -> str:
     )
     reason = "" if risk.status == "ready" else f"{risk.status}: {risk.reason}"
     return f"{'; '.join(filter(None, (state, reason)))} [{EVIDENCE_WORDS[risk.evidence]}]"
+
+
+def _console() -> Console:
+    return Console(markup=False, highlight=False, emoji=False, width=None if sys.stdout.isatty() else 120)
+
+
+def print_table(header: Sequence[str] | None, rows: Iterable[Sequence[object]]) -> None:
+    table = Table(
+        *header or (), box=box.SIMPLE_HEAD, show_header=bool(header), show_edge=False, pad_edge=False
+    )
+    for row in rows:
+        table.add_row(*("\n".join(map(printable, str(cell).split("\n"))) for cell in row))
+    _console().print(table, "")
+
+
+class Bar:
+    def __init__(self, progress: Progress, title: str) -> None:
+        self._progress, self._task = progress, progress.add_task(title, total=None)
+
+    def advance(self, total: float) -> None:
+        self._progress.update(self._task, advance=1, total=total)
+
+    def show(self, done: float, total: float | None) -> None:
+        self._progress.update(self._task, completed=done, total=total)
+
+
+@contextmanager
+def progress_bar(title: str) -> Iterator[Bar]:
+    """On the standard error, and only if that is a terminal."""
+    with Progress(
+        console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty(), redirect_stdout=False
+    ) as progress:
+        yield Bar(progress, title)
+
+
+def _lines(value: object) -> str:
+    if isinstance(value, dict):
+        return "\n".join(f"{key.replace('_', ' ')}: {item}" for key, item in value.items())
+    return "\n".join(map(str, value)) if isinstance(value, list) else str(value)
+
+
+def print_cards(cards: Sequence[dict[str, Any]], *, whole: bool) -> None:
+    if not whole:
+        print_table(
+            ("Name", "Model", "Evidence", "Purpose"),
+            ((c["name"], c["id"], EVIDENCE_WORDS[c["evidence"]], c["card"]["purpose"]) for c in cards),
+        )
+        print("For a whole card: hrecg models NAME")
+    for card in cards if whole else ():
+        rows = {
+            "evidence": EVIDENCE_WORDS[card["evidence"]],
+            "elevated from": card["threshold"],
+            **card["card"],
+        }
+        print_table(
+            (printable(card["name"]), printable(card["id"])),
+            ((key.replace("_", " "), _lines(value)) for key, value in rows.items()),
+        )
+
+
+def print_evaluation(evaluation: "Evaluation") -> None:
+    from ..study.metrics import NAMES
+
+    simulated = [("simulated", "these figures say nothing about patients")] * evaluation.data.simulated
+    print_table(
+        None,
+        [("model", evaluation.what), *evaluation.classes.items(), ("validation", evaluation.how), *simulated],
+    )
+    print_table(
+        ("Measure", "Value (95% interval)"),
+        ((NAMES[name], estimate) for name, estimate in evaluation.estimates.items()),
+    )
+
+
+def print_documents(names: Sequence[str], documents: Sequence[dict[str, Any]]) -> None:
+    from ..study import summary
+
+    def describe(name: str, marker: dict[str, Any]) -> str:
+        values = [
+            f"{v.label} {v.format(marker[v.field])}"
+            for v in summary.VALUES[name]
+            if marker[v.field] is not None
+        ]
+        return "\n".join(filter(None, (", ".join(values), summary.state(marker))))
+
+    overviews, columns = (
+        [summary.overview(document) for document in documents],
+        [printable(name) for name in names],
+    )
+    print_table(
+        ("Recording", *columns), ((key, *(each.get(key, "") for each in overviews)) for key in overviews[0])
+    )
+    risks = documents[0]["risks"].items()
+    rows = [
+        (summary.title(name), *(summary.verdict(d["risks"][name]) for d in documents), summary.evidence(risk))
+        for name, risk in risks
+    ]
+    print_table(("Risk", *columns, "Rests on"), rows)
+    print_table(
+        ("Marker", *columns),
+        ((summary.title(n), *(describe(n, d["markers"][n]) for d in documents)) for n in summary.VALUES),
+    )
+    for name, document in zip(columns, documents, strict=True):
+        if document["alarms"]:
+            print_table((f"Alarms in {name}", *summary.ALARM_HEADER[1:]), summary.alarm_rows(document))
+    print(NOTICE)

@@ -10,20 +10,24 @@ from msgspec import Meta, field
 from ..acquisition.config import Section, convert, read_toml
 from ..analysis.errors import InputError
 from ..stream.messages import BED_ID
+from ..stream.mqtt import Broker
 from ..stream.settings import Positive, Settings
 
 Port = Annotated[int, Meta(ge=0, le=65535)]
 S = TypeVar("S", bound=Section)
 
 
-class BrokerSection(Section, frozen=True):
-    url: str | None = None  # none: the embedded broker
-    embedded_port: Port = 0
+class Login(Section, frozen=True):
     username: str | None = None
     password_file: str | None = None
-    ca_file: str | None = None
     cert_file: str | None = None
     key_file: str | None = None
+
+
+class BrokerSection(Login, frozen=True):
+    url: str | None = None  # none: the embedded broker
+    embedded_port: Port = 0
+    ca_file: str | None = None
 
 
 class PageSection(Section, frozen=True):
@@ -48,6 +52,7 @@ class BedSection(Section, frozen=True, kw_only=True):
     duration_s: Annotated[float, Meta(gt=0, le=1e9)] | None = None
     head_start_s: Annotated[float, Meta(ge=0, le=86400)] = 0
     record: str | None = None
+    login: Login | None = None  # in place of the broker section's
     models: tuple[str, ...] = ()
     settings: dict[str, Any] = field(default_factory=dict)
 
@@ -107,3 +112,15 @@ def check_settings(values: Mapping[str, Any], where: str = "") -> Settings:
 def check_bed_id(bed: str) -> None:
     if not BED_ID.fullmatch(bed):
         raise InputError(f"{bed!r} cannot be a bed's id: use 1 to 64 letters, digits, - and _")
+
+
+def resolve(folder: Path, name: str | None) -> Path | None:
+    return folder / Path(name).expanduser() if name else None
+
+
+def external_broker(section: BrokerSection, folder: Path = Path()) -> Broker:
+    files = {
+        key: resolve(folder, getattr(section, key))
+        for key in ("password_file", "ca_file", "cert_file", "key_file")
+    }
+    return Broker.from_url(section.url or "", username=section.username, **files)

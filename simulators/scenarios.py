@@ -29,7 +29,7 @@ class Episode:
 class Scenario:
     """Every field is a truth that the analysis can be checked against."""
 
-    leads: Literal["xyz", "12", "torso"] = "xyz"
+    leads: Literal["xyz", "12", "15", "torso"] = "xyz"  # 15 is the twelve and X, Y, Z
     heart_rate_bpm: float = 70.0
     rr_variation_ms: float = 35.0
     breathing: float = 1.0  # scales the rocking of the heart's axis and the baseline wander

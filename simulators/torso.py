@@ -43,9 +43,10 @@ def _torso() -> LeadField:
 
 
 def lead_field(layout: str) -> LeadField:
-    """The field of "xyz", "12" or "torso". Only the torso tells the sites apart."""
+    """The field of "xyz", "12", "15" or "torso". Only the torso tells the sites apart."""
     if layout == "torso":
         return _torso()
     twelve = np.vstack([_LIMB_FROM_I_II @ _DOWER[:2], _DOWER[2:]])
-    leads, vectors = (XYZ, np.eye(3)) if layout == "xyz" else (TWELVE, twelve)
+    rows = {"xyz": slice(12, 15), "12": slice(12), "15": slice(15)}[layout]
+    leads, vectors = tuple[str, ...](TWELVE + XYZ)[rows], np.vstack([twelve, np.eye(3)])[rows]
     return LeadField(leads, np.broadcast_to(vectors, (len(_SITES_CM), *vectors.shape)))

@@ -52,10 +52,8 @@ class Averages:
         self.all_leads = SlidingAverage(
             (len(leads), self._length), settings.all_leads_window_beats, rate_hz, self.fiducial
         )
-        self._xyz_gate, self._leads_gate = (
-            NoiseGate(rate_hz, self.fiducial),
-            NoiseGate(rate_hz, self.fiducial),
-        )
+        self._xyz_gate = NoiseGate(3, rate_hz, self.fiducial)
+        self._leads_gate = NoiseGate(len(leads), rate_hz, self.fiducial)
         self.st_t_rows = self.xyz_map.rows if self.xyz_map else spread_rows(len(leads), _ST_T_LEADS)
         self.st_t_leads = [leads[row] for row in self.st_t_rows]
         self._st_t_edges = self.fiducial + np.rint(

@@ -12,7 +12,7 @@ import numpy as np
 from ..analysis.arrays import Floats, History
 from ..analysis.beats.alignment import Aligner, Alignment
 from ..analysis.beats.conditioning import MONITOR_RATE_HZ
-from ..analysis.beats.judge import LOOK_AHEAD
+from ..analysis.beats.judge import DEAD, LOOK_AHEAD
 from ..analysis.beats.labels import Labelled, Labeller
 from ..analysis.beats.trigger import QrsTrigger
 from ..analysis.leads import find_xyz, spread_rows
@@ -23,6 +23,7 @@ from .settings import AverageSettings
 
 _RAW_S, _MONITOR_S = 3, 61
 _ALIGNMENT_LEADS = 8
+_SMALLEST_UV, _SMALLEST_SHARE = 150.0, 0.15
 _NOISY_DOUBT = 0.3
 _RATE_WINDOW_S = 10
 _LONGEST_INTERVAL_S = 6
@@ -33,6 +34,7 @@ class TrackedBeat(NamedTuple):
     labelled: Labelled
     alignment: Alignment
     follows_sinus: bool
+    known_s: float  # when the trigger had the samples to decide
     qrs_uv: float  # in the largest lead
 
     @property
@@ -63,31 +65,36 @@ class BeatTracker:
         xyz = find_xyz(leads)
         self._rows = xyz.rows if xyz else spread_rows(len(leads), _ALIGNMENT_LEADS)
         self.recent = deque[TrackedBeat](maxlen=64)
+        self.usual_qrs_uv: float | None = None
         self._last_step = 0
 
     def process(self, samples_uv: Floats) -> list[TrackedBeat]:
         self.raw.append(samples_uv)
-        return [self._track(row) for row in self.trigger.judge(samples_uv) if row[1] > 0]
+        return [beat for row in self.trigger.judge(samples_uv) if row[1] > 0 and (beat := self._track(row))]
 
-    def _track(self, candidate: Floats) -> TrackedBeat:
-        step = int(candidate[0])
+    def _track(self, candidate: Floats) -> TrackedBeat | None:
+        step, wave = int(candidate[0]), self.trigger.bands.wave
+        qrs_uv = float(np.ptp(wave.window(step - 32, step + 8), axis=1).max())
+        # The trigger is free of gain, so in a long standstill it would settle for P waves or noise.
+        if qrs_uv < min(_SMALLEST_UV, _SMALLEST_SHARE * (self.usual_qrs_uv or 0)):
+            return None
         previous = self.recent[-1] if self.recent else None
         if (
             step - self._last_step > _LONGEST_INTERVAL_S * MONITOR_RATE_HZ
             or np.isnan(self.monitor.window(self._last_step, step)).all(axis=0).any()
         ):
             previous = None  # no interval spans a gap
-        wave = self.trigger.bands.wave
         labelled = self.labeller.label(
             wave, candidate, (step - self._last_step) / MONITOR_RATE_HZ if previous else None
         )
         self._last_step = step
         position = self.trigger.conditioner.time_s(labelled.step) * self._rate_hz
+        known_s = (step + LOOK_AHEAD) / MONITOR_RATE_HZ
         follows_sinus = bool(previous and previous.event.label == "N")
         if labelled.label in "NS":
-            alive = np.isfinite(candidate[2:][self._rows])
+            alive = candidate[2:][self._rows] != DEAD
             # Only samples from before the trigger's decision are used, however far the block went.
-            known = int((step + LOOK_AHEAD) / MONITOR_RATE_HZ * self._rate_hz)
+            known = int(known_s * self._rate_hz)
             alignment = self.aligner.align(
                 self.raw, self._rows, alive, position, known, sinus=labelled.label == "N"
             )
@@ -101,8 +108,9 @@ class BeatTracker:
             rr_ms=round(rr_s * 1000, 3) if rr_s else None,
             heart_rate_bpm=self._rate_bpm(time_s, rr_s) if rr_s else None,
         )
-        qrs_uv = float(np.ptp(wave.window(step - 32, step + 8), axis=1).max())
-        self.recent.append(TrackedBeat(event, labelled, alignment, follows_sinus, qrs_uv))
+        if alignment.matches:
+            self.usual_qrs_uv = 0.9 * (self.usual_qrs_uv or qrs_uv) + 0.1 * qrs_uv
+        self.recent.append(TrackedBeat(event, labelled, alignment, follows_sinus, known_s, qrs_uv))
         return self.recent[-1]
 
     def _rate_bpm(self, time_s: float, rr_s: float) -> float | None:

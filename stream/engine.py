@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Mapping, Sequence
+from typing import Literal, cast
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from ..analysis.beats.conditioning import MONITOR_RATE_HZ
 from ..analysis.errors import InputError
 from ..analysis.leads import spread_rows
 from ..analysis.limits import check_signal
+from ..analysis.models.model import DETECTOR, Model, shipped_model
 from ..analysis.network import Network
 from .alarms import AlarmBoard
 from .averages import SETTLE_S, Averages
@@ -17,14 +19,22 @@ from .beats import BeatTracker, TrackedBeat
 from .marker_panel import Job, MarkerPanel
 from .markers import MARKERS
 from .markers.base import Bed, Marker
-from .messages import Event, Update, Waveform
-from .risks import RiskPanel
+from .messages import Event, Risk, Update, Waveform
+from .rhythm_watch import RhythmWatch
+from .risk_watch import RiskWatch
+from .risks import RiskPanel, choose_models
 from .settings import Settings
 from .signal_watch import SignalWatch
 
 _TICKS_A_SECOND = 4
 _WAVEFORM_LEADS = 16
 _RESTART_GAP_S = 1.0  # after a longer gap the electrodes, or the patient, may have changed
+
+
+def _rhythm_rows(leads: Sequence[str]) -> list[int]:
+    """The leads to judge the rhythm by, best first: ones that look at the heart from different sides."""
+    preferred = [leads.index(name) for name in ("X", "Y", "Z", "II", "V1", "V5") if name in leads]
+    return list(dict.fromkeys([*preferred, *spread_rows(len(leads), 5).tolist()[1:-1], *range(len(leads))]))
 
 
 class Engine:
@@ -39,10 +49,12 @@ class Engine:
         leads: Sequence[str],
         *,
         settings: Settings | None = None,
+        models: Sequence[Model] | None = None,
         positions: Floats | None = None,
         run: str = "0" * 16,
         markers: Sequence[type[Marker]] = MARKERS,
         _networks: Mapping[str, Network] | None = None,  # in place of the shipped ones, for cross-validation
+        _detector: Model | Literal["shipped"] | None = "shipped",  # likewise
     ) -> None:
         check_signal(rate_hz, len(leads))
         settings = settings or Settings()
@@ -52,9 +64,14 @@ class Engine:
         self.averages = Averages(rate_hz, leads, settings.average, self._tracker)
         self.alarms = AlarmBoard(run)
         self.watch = SignalWatch(rate_hz, leads, self._tracker, self.alarms)
+        detector = shipped_model(DETECTOR) if _detector == "shipped" else _detector
+        self.rhythm = RhythmWatch(
+            settings.alarms, self._tracker, self.watch, self.alarms, detector, _rhythm_rows(self.leads)
+        )
+        self._risk_watch = RiskWatch(settings.alarms, self.alarms)
         self._bed = Bed(rate_hz, self.leads, settings, self._tracker, self.averages, self.watch, positions)
         self._markers = MarkerPanel(self._bed, markers)
-        self._risks = RiskPanel()
+        self._risks = RiskPanel(choose_models(()) if models is None else models, self.leads)
         self._unsettled = deque[TrackedBeat]()
         self._template = 0
         self._waveform_rows = spread_rows(len(leads), _WAVEFORM_LEADS)
@@ -83,13 +100,17 @@ class Engine:
         for piece in self._pieces(samples_uv):
             for beat in self._tracker.process(piece):
                 self._unsettled.append(beat)
-                out.append(beat.event)
+                self.rhythm.beat(beat, beat.known_s)
+                out += [beat.event, *self.take_alarms()]
             if self._tracker.raw.end % self._tick_samples == 0:
                 out += self._tick()
         return out
 
     def absorb(self, update: Update) -> list[Event]:
-        return [update, *self._risks.update(update), *self.take_alarms()]
+        risks = self._risks.update(update)
+        for risk in risks:
+            self._risk_watch.update(risk.name, cast(Risk, risk.result), risk.time_s)
+        return [update, *risks, *self.take_alarms()]
 
     def final_jobs(self) -> list[Event | Job]:
         end = self._tracker.raw.end
@@ -133,6 +154,7 @@ class Engine:
         gaps = self.watch.find_gaps(self._watched, end)
         self._watched = end
         self.watch.tick(now_s)
+        self.rhythm.tick(now_s)
         if any(gap.duration_s >= _RESTART_GAP_S for gap in gaps):
             self._unsettled.clear()
             self.restart_average()
@@ -141,7 +163,9 @@ class Engine:
         out: list[Event | Job] = [*gaps, Waveform(self._waveform_sent, MONITOR_RATE_HZ, shown_uv)]
         self._waveform_sent = monitor.end
         if end % (_TICKS_A_SECOND * self._tick_samples) == 0:
-            out += [self.watch.assess(now_s), *self._markers.due()]
+            out.append(self.watch.assess(now_s))
+            self.rhythm.second(now_s)
+            out += self._markers.due()
         return [*self.take_alarms(), *out]
 
     def _settle(self) -> None:

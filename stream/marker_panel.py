@@ -8,7 +8,7 @@ from typing import NamedTuple
 from ..acquisition.config import convert
 from ..analysis.errors import InputError, Learning, NotMeasurable
 from .averages import SettledBeat
-from .markers.base import NOT_SINUS, Bed, Marker, MarkerSettings, Measurement
+from .markers.base import NOT_SINUS, Bed, HighResolutionResult, Marker, MarkerSettings, Measurement
 from .markers.results import explain
 from .messages import Update
 from .settings import Settings
@@ -31,6 +31,8 @@ class Job(NamedTuple):
             if isinstance(self.measurement, Exception):
                 raise self.measurement
             result = self.measurement()
+            if isinstance(result, HighResolutionResult) and result.has_values:
+                result.compare_with_healthy(self.marker.name)
         except NotMeasurable as error:
             explain(result, error)
         except Exception as error:

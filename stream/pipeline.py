@@ -16,9 +16,11 @@ from ..acquisition.pacing import Paced
 from ..acquisition.recorder import Recorder
 from ..acquisition.source import Source, SourceInfo, SourceLost
 from ..analysis.errors import InputError
+from ..analysis.models.model import Model
 from .alarms import new_run
 from .engine import Engine
 from .marker_panel import Job
+from .markers import PUBLISHED
 from .messages import (
     Alarm,
     Beat,
@@ -54,7 +56,9 @@ class BedPlan:
     bed: str
     source: Source
     settings: Settings = field(default_factory=Settings)
+    broker: Broker | None = None  # with this bed's own login
     outbox_path: Path | None = None
+    models: Sequence[Model] | None = None
     record: Path | None = None
     duration_s: float | None = None  # of signal
     waits_for_source: bool = False  # a device that is absent at the start is no error
@@ -106,7 +110,12 @@ class LiveBed:
     async def _open(self) -> None:
         info = await asyncio.to_thread(self._plan.source.open)
         self.engine = Engine(
-            info.rate_hz, info.leads, settings=self._plan.settings, positions=info.positions, run=self.run_id
+            info.rate_hz,
+            info.leads,
+            settings=self._plan.settings,
+            models=self._plan.models,
+            positions=info.positions,
+            run=self.run_id,
         )
         self._info = info
 
@@ -215,6 +224,8 @@ class LiveBed:
         self._job_waiting.set()
 
     def _publish_update(self, update: Update) -> None:
+        if update.group == "marker" and update.name not in PUBLISHED:
+            return
         publish = self.publisher.retain
         if isinstance(risk := update.result, Risk) and self._risk_states.get(update.name) != (
             risk.status,
@@ -298,16 +309,19 @@ async def run_beds(plans: Sequence[BedPlan], broker: Broker, stop: asyncio.Event
     failed: list[str] = []
 
     async def supervise(plan: BedPlan) -> None:
-        bed = LiveBed(plan, broker, worker)
+        bed = LiveBed(plan, plan.broker or broker, worker)
         stopper = asyncio.create_task(stop.wait())
         stopper.add_done_callback(lambda _: bed.stop())
         try:
             await bed.run()
         except Exception as error:
-            if len(plans) == 1 or isinstance(error, BrokerError):
+            if len(plans) == 1:
                 raise
             log.error(
-                "%s has stopped: %s", plan.bed, error, exc_info=not isinstance(error, InputError | SourceLost)
+                "%s has stopped: %s",
+                plan.bed,
+                error,
+                exc_info=not isinstance(error, InputError | SourceLost | BrokerError),
             )
             failed.append(plan.bed)
         finally:

@@ -20,7 +20,24 @@ class AverageSettings(Section, frozen=True):
     stale_s: Seconds = 30  # with no beat averaged for this long, the average gives no results
 
 
+class AlarmSettings(Section, frozen=True):
+    tachycardia_bpm: Rate = 120
+    bradycardia_bpm: Rate = 50
+    rate_delay_s: Annotated[float, Meta(ge=0, le=60)] = 4
+    rate_hysteresis_bpm: Annotated[float, Meta(ge=0, le=30)] = 5
+    asystole_s: Annotated[float, Meta(ge=2, le=10)] = 4
+    vt_beats: Annotated[int, Meta(ge=3, le=30)] = 5
+    vt_bpm: Rate = 100
+    risk_persistence_s: Seconds = 60
+    simulated_risks: bool = False  # whether a model trained on simulated cases may raise an alarm
+
+    def __post_init__(self) -> None:
+        if self.bradycardia_bpm >= self.tachycardia_bpm:
+            raise ValueError("bradycardia_bpm must be below tachycardia_bpm")
+
+
 class Settings(Section, frozen=True):
     version: Literal[1] = 1
     average: AverageSettings = field(default_factory=AverageSettings)
+    alarms: AlarmSettings = field(default_factory=AlarmSettings)
     markers: dict[str, dict[str, Any]] = field(default_factory=dict)

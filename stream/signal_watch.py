@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Sequence
 
 import numpy as np
+from msgspec.structs import replace
 
 from ..analysis.arrays import Flags, Floats
 from ..analysis.beats.conditioning import FLAT_S, MONITOR_RATE_HZ
@@ -16,6 +17,7 @@ from .messages import Gap, Lead, Quality
 _OFF_ALARM_S, _NOISY_ALARM_S, _RECOVERY_S, _LOSS_HOLD_S = 2.0, 4.0, 3.0, 10.0
 _NOISY_UV, _NOISY_SHARE, _WILD_UV = 20.0, 0.05, 20_000.0
 _RATE_HOLD_S = 4.0
+_UNEXPLAINED_S = 11.0  # with no beat and no rhythm alarm: past the longest asystole limit
 
 
 class SignalWatch:
@@ -98,6 +100,8 @@ class SignalWatch:
             )
         ]
         self.quality = self._summarise(now_s, leads, noisy)
+        if self._alarms.is_active("asystole"):
+            self.quality = replace(self.quality, heart_rate_bpm=0.0)
         self.noisy_s[noisy | (self.quality.state == "noisy")] = now_s
         trouble = self.quality.reason if self.quality.state in ("noisy", "implausible") else None
         self._follow("noisy_signal", trouble, now_s, _NOISY_ALARM_S)
@@ -108,15 +112,25 @@ class SignalWatch:
             return Quality(
                 state="off", reason="no samples arrive" if self.in_gap else "every lead is off", leads=leads
             )
-        last = self._tracker.recent[-1] if self._tracker.recent else None
+        # Fibrillation looks like noise to the trigger, and has no rate.
+        fibrillating = self._alarms.is_active("ventricular_fibrillation")
+        last = self._tracker.recent[-1] if self._tracker.recent and not fibrillating else None
         if last and last.event.time_s < max(now_s - _RATE_HOLD_S, self.blind_s):
             last = None
         rate_bpm = last.event.heart_rate_bpm if last else None
-        doubtful = last and last.doubtful
+        doubtful = last and last.doubtful and not self._alarms.is_active("ventricular_tachycardia")
         if last and not doubtful and (problem := self._tracker.amplitude_problem()):
             return Quality(state="implausible", reason=problem, leads=leads, heart_rate_bpm=rate_bpm)
         bad = noisy | self.dead
-        if doubtful or (bad.all() and not last):
+        silent = (
+            self._tracker.recent
+            and now_s > max(self._tracker.recent[-1].event.time_s, self.blind_s) + _UNEXPLAINED_S
+        )
+        if (
+            doubtful
+            or (bad.all() and not last)
+            or (silent and not (fibrillating or self._alarms.is_active("asystole")))
+        ):
             return Quality(state="noisy", reason="beats cannot be told from noise", leads=leads)
         if bad.any():
             return Quality(

@@ -2,12 +2,17 @@
 
 import numpy as np
 
+from ..analysis.leads import XYZ
 from .engine import Engine
+from .settings import Settings
+
+_RATE_HZ = 1024  # not 1000, at which no resampling is needed
 
 
 def warm_up() -> None:
-    time_s = np.arange(8000) / 1000
-    spikes = np.exp(-0.5 * ((time_s % 0.8 - 0.4) / 0.01) ** 2)
-    engine = Engine(1000, ("X", "Y", "Z"))
-    engine.process(spikes[:, None] * [1000, 600, -400] + np.sin(977 * time_s)[:, None])
+    time_s = np.arange(24 * _RATE_HZ) / _RATE_HZ
+    phase_s = time_s % 0.7 - 0.3
+    beats = np.exp(-0.5 * (phase_s / 0.008) ** 2) + 0.3 * np.exp(-0.5 * ((phase_s - 0.22) / 0.04) ** 2)
+    engine = Engine(_RATE_HZ, XYZ, settings=Settings(markers={"intra_qrs": {"min_beats": 8}}))
+    engine.process(beats[:, None] * [1000, 600, -400] + 0.3 * np.sin(977 * time_s)[:, None])
     engine.finish()

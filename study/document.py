@@ -1,6 +1,6 @@
 """Runs the engine over a stored recording, and gathers the result document."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -9,8 +9,11 @@ import msgspec
 
 from ..acquisition.files import open_file
 from ..acquisition.source import SourceOptions, Stored
+from ..analysis.models.model import Model
 from ..stream.engine import Engine
+from ..stream.markers import PUBLISHED
 from ..stream.messages import NOTICE, SCHEMA, Alarm, Beat, Event, Gap, Quality, Result, Update, to_json
+from ..stream.risks import choose_models
 from ..stream.settings import Settings
 
 Document = dict[str, Any]
@@ -24,7 +27,8 @@ class Collector:
         self.beats: list[dict[str, Any]] = []
         self.gaps: list[Gap] = []
         self.alarms: dict[str, Alarm] = {}
-        self.results: dict[str, dict[str, Result]] = {"marker": {}, "risk": {}}
+        self.marker_results: dict[str, Result] = {}
+        self.risks: dict[str, Result] = {}
         self.quality: Quality | None = None
 
     def take(self, events: Iterable[Event]) -> None:
@@ -33,7 +37,7 @@ class Collector:
                 case Beat():
                     self.beats.append({"time_s": event.time_s, "label": event.label})
                 case Update():
-                    self.results[event.group][event.name] = event.result
+                    (self.risks if event.group == "risk" else self.marker_results)[event.name] = event.result
                 case Quality():
                     self.quality = event
                 case Alarm():
@@ -43,8 +47,8 @@ class Collector:
 
     def document(self, source: dict[str, Any]) -> Document:
         rest = {
-            "markers": self.results["marker"],
-            "risks": self.results["risk"],
+            "markers": {name: result for name, result in self.marker_results.items() if name in PUBLISHED},
+            "risks": self.risks,
             "alarms": list(self.alarms.values()),
             "gaps": self.gaps,
             "quality": self.quality,
@@ -54,14 +58,15 @@ class Collector:
         return {"schema": SCHEMA, "notice": NOTICE, "source": source, "beats": self.beats, **plain}
 
 
-def analyze_source(
-    source: Stored, *, settings: Settings | None = None, progress: Progress | None = None
-) -> Document:
-    info = source.info
-    engine, collector = (
-        Engine(info.rate_hz, info.leads, settings=settings, positions=info.positions),
-        Collector(),
-    )
+def run_engine(
+    source: Stored,
+    settings: Settings | None = None,
+    models: Sequence[Model] = (),
+    progress: Progress | None = None,
+) -> tuple[Collector, float]:
+    """What came out, and the length of the signal in seconds."""
+    info, collector = source.info, Collector()
+    engine = Engine(info.rate_hz, info.leads, settings=settings, models=models, positions=info.positions)
     step = round(30 * info.rate_hz)
     with closing(source.blocks()) as blocks:
         for block in blocks:
@@ -70,13 +75,7 @@ def analyze_source(
                 if progress:
                     progress(engine.time_s, info.duration_s)
     collector.take(engine.finish())
-    described = {
-        "rate_hz": info.rate_hz,
-        "leads": list(info.leads),
-        "duration_s": engine.time_s,
-        "simulated": info.simulated,
-    }
-    return collector.document(described)
+    return collector, engine.time_s
 
 
 def analyze(
@@ -87,8 +86,17 @@ def analyze(
     leads: str | None = None,
     stream: str | None = None,
     settings: Settings | None = None,
+    models: Iterable[str | Path] = (),
     progress: Progress | None = None,
 ) -> Document:
     """The result document of a recording. Raises `InputError` if the file cannot be used."""
     source = open_file(path, SourceOptions(rate_hz=rate_hz, units=units, leads=leads, stream=stream))
-    return analyze_source(source, settings=settings, progress=progress)
+    info, (collector, duration_s) = source.info, run_engine(source, settings, choose_models(models), progress)
+    return collector.document(
+        {
+            "rate_hz": info.rate_hz,
+            "leads": list(info.leads),
+            "duration_s": duration_s,
+            "simulated": info.simulated,
+        }
+    )

@@ -24,41 +24,40 @@ class Average(NamedTuple):
 
 
 @vector_kernel
-def _piece_powers(x: Floats, starts: Floats, length: int) -> tuple[Floats, Floats]:
-    mean, worst = np.zeros(len(x)), np.zeros(len(x))
+def _gate(x: Floats, length: int, usual: Floats) -> Floats:
+    """Five pieces of each row are judged. The first is left for the filter to settle."""
+    noise = np.empty(len(x))
     for lead in range(len(x)):
-        for start in starts:
-            part, power = x[lead, int(start) :], 0.0
+        mean, worst = _QUIETEST_UV**2, 0.0
+        for piece in range(1, 6):
+            part, power = x[lead, piece * length - 1 :], 0.0
             for i in range(length):
                 power += part[i] * part[i] / length
-            mean[lead] += power / len(starts)
-            worst[lead] = max(worst[lead], power)
-    return mean, worst
+            mean, worst = mean + power / 5, max(worst, power)
+        before = usual[lead] if usual[lead] > 0 else mean
+        noise[lead] = mean**0.5 if mean < 5 * before and worst < 12 * before else np.nan
+        if mean > 0:  # it follows lasting changes within about ten beats, and single bursts hardly at all
+            usual[lead] = before * min(max(mean / before, 0.25), 4.0) ** 0.2
+    return noise
 
 
 class NoiseGate:
     """Measures a beat's noise in its ST–T segment, and turns down leads that are noisier than usual."""
 
-    def __init__(self, rate_hz: float, fiducial: int) -> None:
+    def __init__(self, lead_count: int, rate_hz: float, fiducial: int) -> None:
         band = [40, 250] if rate_hz > 520 else 40
         self._sections = signal.butter(2, band, "band" if rate_hz > 520 else "high", fs=rate_hz, output="sos")
         self._span = slice(fiducial + round(0.06 * rate_hz), fiducial + round(0.3 * rate_hz))
         self._length = int(0.04 * rate_hz)
-        self._starts = np.arange(1.0, 6) * self._length - 1
-        self._usual: Floats | None = None
+        self._usual = np.zeros(lead_count)
 
     def measure(self, beat_uv: Floats) -> Floats:
         """The RMS noise of each lead, or NaN where that lead should be left out."""
-        power, worst = _piece_powers(
-            filter_rows(self._sections, beat_uv[:, self._span]), self._starts, self._length
+        return _gate(
+            filter_rows(self._sections, np.ascontiguousarray(beat_uv[:, self._span])),
+            self._length,
+            self._usual,
         )
-        power = power + _QUIETEST_UV**2
-        if self._usual is None:
-            self._usual = power.copy()
-        usual = np.where(self._usual > 0, self._usual, power)
-        # It follows lasting changes within about ten beats, and single bursts hardly at all.
-        self._usual = np.where(power > 0, usual * np.clip(power / usual, 0.25, 4) ** 0.2, usual)
-        return np.where((power < 5 * usual) & (worst < 12 * usual), np.sqrt(power), np.nan)
 
 
 @kernel

@@ -8,11 +8,12 @@ import math
 
 import numpy as np
 
-from ..arrays import Floats, Records, kernel, vector_kernel
+from ..arrays import Floats, Records, lean_kernel
 from ..network import Network
 
 LOOK_AHEAD = 50
 LOOK_BACK = 96
+DEAD = -99.0  # the score of a lead with no signal
 ENERGY_DELAY = 12  # from the middle of a QRS to the peak of its energy
 LEAD_FEATURES = 20
 RHYTHM_FEATURES = 9
@@ -22,7 +23,7 @@ _BLOCK = 32  # levels and lead weights are renewed once a block
 _BLOCKS_A_SPAN = 12  # a span of 1.5 s nearly always holds a beat
 _SPANS = 5
 _PEAK_HALF_WIDTH = 15
-_OVERLAP = 8  # new weights can move a peak back to where the scan has already been
+_OVERLAP = 16  # new weights can move a peak back to where the scan has already been
 _POOLED = LOOK_AHEAD + _OVERLAP + _PEAK_HALF_WIDTH + 1
 _REFRACTORY = 50
 _WEAKEST = 0.004  # of a typical beat's energy
@@ -67,7 +68,7 @@ RHYTHM_STATE = np.dtype(
 )
 
 
-@vector_kernel
+@lean_kernel
 def _layer(x: Floats, weights: Floats, out: Floats, floor: float) -> None:
     inputs, units = weights.shape[0] - 1, weights.shape[1]
     for j in range(units):
@@ -81,7 +82,7 @@ def _layer(x: Floats, weights: Floats, out: Floats, floor: float) -> None:
         out[j] = max(out[j], floor)
 
 
-@kernel
+@lean_kernel
 def _forward(x: Floats, network: Network, scratch: Floats) -> float:
     _layer(x, network[0], scratch[0], 0.0)
     _layer(scratch[0], network[1], scratch[1], 0.0)
@@ -89,12 +90,12 @@ def _forward(x: Floats, network: Network, scratch: Floats) -> float:
     return float(scratch[0, 0])
 
 
-@kernel
+@lean_kernel
 def _limit(value: float, bound: float) -> float:
     return max(-bound, min(bound, value))
 
 
-@vector_kernel
+@lean_kernel
 def _extremes(x: Floats, start: int, stop: int) -> tuple[float, float]:
     part = x[start:stop]
     low = high = part[0]
@@ -104,7 +105,7 @@ def _extremes(x: Floats, start: int, stop: int) -> tuple[float, float]:
     return low, high
 
 
-@vector_kernel
+@lean_kernel
 def _moments(x: Floats, start: int, stop: int) -> tuple[float, float, float, float]:
     """The mean, and the mean squares of the deviation, the slope and the curvature."""
     part = x[start - 1 : stop + 1]
@@ -125,7 +126,7 @@ def _moments(x: Floats, start: int, stop: int) -> tuple[float, float, float, flo
     )
 
 
-@vector_kernel
+@lean_kernel
 def _match(band: Floats, start: int, s: Records, likeness: Floats) -> None:
     """Correlate the candidate with each remembered shape, over small shifts."""
     for k in range(_SHAPES):
@@ -147,7 +148,7 @@ def _match(band: Floats, start: int, s: Records, likeness: Floats) -> None:
                 s.match, s.match_start, s.match_likeness = k, shift, product
 
 
-@kernel
+@lean_kernel
 def _describe_lead(wave: Floats, band: Floats, energy: Floats, at: int, s: Records, out: Floats) -> bool:
     """Fill `out` with one lead's view of the candidate. False if the lead is dead around it."""
     quiet_before, _ = _extremes(energy, at - 32, at)
@@ -193,7 +194,7 @@ def _describe_lead(wave: Floats, band: Floats, energy: Floats, at: int, s: Recor
     return True
 
 
-@kernel
+@lean_kernel
 def _describe_rhythm(step: int, strength: float, r: Records, out: Floats) -> None:
     since = min(step - r.last_beat, 750)
     out[0] = math.log(since / 200)
@@ -207,7 +208,7 @@ def _describe_rhythm(step: int, strength: float, r: Records, out: Floats) -> Non
     out[8] = _limit(math.log(strength), 6.0)
 
 
-@kernel
+@lean_kernel
 def _remember_shape(band: Floats, start: int, s: Records) -> None:
     for k in range(3):
         change = s.seen[k] - s.typical[k]
@@ -241,7 +242,7 @@ def _remember_shape(band: Floats, start: int, s: Records) -> None:
         shape[i] *= gain
 
 
-@kernel
+@lean_kernel
 def _remember_beat(step: int, score: float, r: Records) -> None:
     if r.beats:
         rr = min(step - r.last_beat, 600)
@@ -255,7 +256,7 @@ def _remember_beat(step: int, score: float, r: Records) -> None:
     r.beats += 1
 
 
-@kernel
+@lean_kernel
 def _renew_levels(energy: Floats, stop: int, leads: Records) -> None:
     """Weight each lead by how far its beats stand above its background."""
     total = _TINY
@@ -282,7 +283,7 @@ def _renew_levels(energy: Floats, stop: int, leads: Records) -> None:
         leads[lead].weight /= total
 
 
-@kernel
+@lean_kernel
 def _pool_scores(leads: Records, ranked: Floats, out: Floats) -> bool:
     """The mean score of the more and of the less convinced half of the leads."""
     count = 0
@@ -303,7 +304,7 @@ def _pool_scores(leads: Records, ranked: Floats, out: Floats) -> bool:
     return count > 0
 
 
-@kernel
+@lean_kernel
 def scan(
     wave: Floats,
     band: Floats,
@@ -315,19 +316,18 @@ def scan(
     rhythm: Records,
     lead_network: Network,
     pool_network: Network,
+    scratch: Floats,
     candidates: Floats,
     features: Floats,
 ) -> int:
     """Judge up to step `end`; column 0 of each signal is step `first`. Returns the number of candidates.
 
     Each gets a row of `candidates`: step, score, then each lead's score. A positive score is a beat.
-    Unless `features` is empty, it gets the lead network's inputs, for training.
+    Unless `features` is empty, it gets the lead network's inputs, for training. `scratch` is float32,
+    with five rows as long as the widest layer or the number of leads.
     """
     r = rhythm[0]
-    x = np.empty(LEAD_FEATURES + RHYTHM_FEATURES, np.float32)
-    summary = np.empty(POOLED_FEATURES, np.float32)
-    scratch = np.empty((2, 64), np.float32)
-    ranked = np.empty(len(leads))
+    x, summary, ranked = scratch[2, : LEAD_FEATURES + RHYTHM_FEATURES], scratch[3], scratch[4]
     found = 0
     while r.cursor < end:
         start, stop = r.cursor - first, min(end, (r.cursor // _BLOCK + 1) * _BLOCK) - first
@@ -357,7 +357,7 @@ def scan(
             for lead in range(len(leads)):
                 s = leads[lead]
                 s.usable = _describe_lead(wave[lead], band[lead], energy[lead], at, s, x)
-                s.score = _limit(_forward(x, lead_network, scratch), 10.0) if s.usable else np.nan
+                s.score = _limit(_forward(x, lead_network, scratch), 10.0) if s.usable else DEAD
                 candidates[found, 2 + lead] = s.score
                 if len(features):
                     for k in range(len(x)):

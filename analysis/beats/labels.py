@@ -11,7 +11,7 @@ from ..leads import spread_rows
 from ..network import Network, load_networks
 from . import families
 from .bands import WAVE_DELAY_STEPS
-from .judge import ENERGY_DELAY
+from .judge import DEAD, ENERGY_DELAY
 
 CLASSES = "NVFQ"  # the network's outputs; S is an N that comes early
 _MOST_LEADS = 16
@@ -46,7 +46,7 @@ class Labeller:
         window = wave.window(
             middle - families.BEFORE - families.SHIFT, middle + families.AFTER + families.SHIFT
         )
-        alive = np.isfinite(candidate[2:][self._rows]).astype(float)
+        alive = (candidate[2:][self._rows] != DEAD).astype(float)
         features = self.features
         families.sort_beat(
             window[self._rows],

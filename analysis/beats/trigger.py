@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..arrays import Floats, History
+from ..errors import InputError
 from ..network import Network, load_networks
 from . import judge
 from .bands import Bands
@@ -40,6 +41,7 @@ class QrsTrigger:
         self._rhythm["last_beat"] = -10 * MONITOR_RATE_HZ
         self._rhythm["last_rr"] = self._rhythm["mean_rr"] = 0.8 * MONITOR_RATE_HZ
         self._candidates = np.empty((steps + 1, 2 + lead_count))
+        self._scratch = np.empty((5, max(lead_count, 64)), np.float32)
         width = judge.LEAD_FEATURES + judge.RHYTHM_FEATURES
         self.features = np.empty((steps + 1 if keep_features else 0, lead_count, width), np.float32)
 
@@ -62,6 +64,7 @@ class QrsTrigger:
             self._leads,
             self._rhythm,
             *self._networks,  # type: ignore[arg-type]
+            self._scratch,
             self._candidates,
             self.features,
         )
@@ -74,6 +77,10 @@ class QrsTrigger:
     def process(self, samples_uv: Floats) -> Floats:
         """The times in seconds of the beats that a (samples, leads) block completes."""
         samples_uv = np.ascontiguousarray(samples_uv, dtype=float)
+        if samples_uv.size and samples_uv.shape[1:] != self._leads.shape:
+            raise InputError(
+                f"a block must have the shape (samples, {len(self._leads)}), not {samples_uv.shape}"
+            )
         steps: list[Floats] = [np.empty(0)]
         for start in range(0, len(samples_uv), self.largest_block):
             rows = self.judge(samples_uv[start : start + self.largest_block])

@@ -47,3 +47,6 @@ export function figure(label, value, digits, unit = "", flagged = false) {
   const text = typeof value === "string" ? value : number(value, digits);
   return el(`div.figure${flagged ? ".warn" : ""}`, {}, el("dt", {}, label), el("dd", {}, flagged && "▲ ", text, el("small", {}, ` ${unit}`)));
 }
+
+export const percentile = (marker, field) =>
+  figure("Healthy percentile", marker.healthy_percentiles?.[field], 0, `of ${marker.healthy_subjects} people`);

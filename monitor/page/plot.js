@@ -31,16 +31,25 @@ class Pen {
     this.context.fill();
   }
 
-  dot(x, y, name, { radius = 2, alpha = 1 } = {}) {
+  dot(x, y, name, { radius = 2, alpha = 1, hollow = false } = {}) {
     this.context.beginPath();
     this.context.arc(this.x(x), this.y(y), radius * devicePixelRatio, 0, 7);
-    Object.assign(this.context, { fillStyle: colour(name), globalAlpha: alpha });
-    this.context.fill();
+    Object.assign(this.context, { fillStyle: colour(name), strokeStyle: colour(name), globalAlpha: alpha, lineWidth: devicePixelRatio });
+    this.context[hollow ? "stroke" : "fill"]();
+  }
+
+  // Fills the chart with a picture. `shade` gives red, green, blue and opacity for a row and a column.
+  image(width, height, shade) {
+    const pixels = new ImageData(width, height);
+    for (let i = 0; i < width * height; i++) pixels.data.set(shade(Math.floor(i / width), i % width), 4 * i);
+    const picture = new OffscreenCanvas(width, height);
+    picture.getContext("2d").putImageData(pixels, 0, 0);
+    this.context.drawImage(picture, this.box.left, this.box.top, this.box.width, this.box.height);
   }
 
   // `dx` and `dy` shift the text in pixels.
-  text(text, x, y, name, { align = "left", dx = 0, dy = 0 } = {}) {
-    const font = `${11 * devicePixelRatio}px system-ui, sans-serif`;
+  text(text, x, y, name, { align = "left", dx = 0, dy = 0, size = 11 } = {}) {
+    const font = `${size * devicePixelRatio}px system-ui, sans-serif`;
     Object.assign(this.context, { font, fillStyle: colour(name), globalAlpha: 1, textAlign: align });
     this.context.textBaseline = "middle";
     this.context.fillText(text, this.x(x) + dx * devicePixelRatio, this.y(y) + dy * devicePixelRatio);
@@ -50,8 +59,8 @@ class Pen {
 export class Plot {
   #view = { x: [0, 1], y: [0, 1] };
 
-  // `lines` are colour names, one for each series.
-  constructor({ xLabel, yLabel, lines = [], description, xValues, xSteps }) {
+  // `lines` are colour names, one for each series. A `bare` plot has no y axis.
+  constructor({ xLabel, yLabel, lines = [], description, xValues, xSteps, xSpace = 70, square = false, bare = false }) {
     this.node = el("div.plot", { role: "img", "aria-label": description });
     const axis = (label, size) => ({
       label,
@@ -66,21 +75,22 @@ export class Plot {
       ticks: { show: false },
       values: (_, splits) => splits.map((value) => String(+value.toPrecision(6)).replace("-", "−")),
     });
-    const xAxis = { ...axis(xLabel, 18), ...(xValues && { values: (_, s) => s.map(xValues), incrs: xSteps, space: 70 }) };
+    const xAxis = { ...axis(xLabel, 18), ...(xValues && { values: (_, s) => s.map(xValues), incrs: xSteps, space: xSpace }) };
     const options = {
       width: 300,
       height: 150,
-      padding: [8, 12, 0, 0],
+      padding: [8, 16, 0, bare ? 16 : 0],
       legend: { show: false },
       cursor: { show: false },
       scales: { x: { time: false, range: () => this.#view.x }, y: { range: () => this.#view.y } },
-      axes: [xAxis, { ...axis(yLabel, 36), space: 28 }],
+      axes: [xAxis, { ...axis(yLabel, 36), space: 28, show: !bare }],
       series: [{}, ...(lines.length ? lines : ["grid"]).map((name) => ({ stroke: colour(name), width: 1.5, points: { show: false } }))],
       hooks: { drawAxes: [(chart) => this.#paint(chart, "under")], draw: [(chart) => this.#paint(chart, "over")] },
     };
     this.chart = new uPlot(options, null, this.node);
     this.observer = new ResizeObserver(([{ contentRect: box }]) => {
-      if (box.width > 60 && box.height > 40) this.chart.setSize({ width: box.width, height: box.height });
+      const width = square ? Math.min(box.width, box.height + 26) : box.width;
+      if (width > 60 && box.height > 40) this.chart.setSize({ width, height: square ? width - 26 : box.height });
     });
     this.observer.observe(this.node);
   }
@@ -92,8 +102,11 @@ export class Plot {
     pen.context.beginPath();
     pen.context.rect(pen.box.left, pen.box.top, pen.box.width, pen.box.height);
     pen.context.clip();
-    this.#view[layer](pen);
-    pen.context.restore();
+    try {
+      this.#view[layer](pen);
+    } finally {
+      pen.context.restore();
+    }
   }
 
   // `x` and `y` are ranges; `under` and `over` draw with a Pen.

@@ -10,6 +10,7 @@ from .late_potentials import LatePotentialMarker
 from .microvariability import MicrovariabilityMarker
 from .qt import QtMarker
 from .recurrence import RecurrenceMarker
+from .rr_dynamics import RrDynamicsMarker
 from .turbulence import TurbulenceMarker
 
 MARKERS: tuple[type[Marker], ...] = (
@@ -23,4 +24,6 @@ MARKERS: tuple[type[Marker], ...] = (
     AlternansMarker,
     TurbulenceMarker,
     QtMarker,
+    RrDynamicsMarker,
 )
+PUBLISHED = tuple(kind.name for kind in MARKERS if kind.published)

@@ -57,7 +57,7 @@ class AlternansMarker(Marker):
         if (
             not rr_ms
             or beat.event.label == "Q"
-            or (len(self._rr_ms) > 8 and rr_ms > 1.8 * np.median(self._rr_ms))
+            or (len(self._rr_ms) > 8 and rr_ms > 1.8 * sum(self._rr_ms) / len(self._rr_ms))
         ):
             self.restart()
             return

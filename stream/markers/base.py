@@ -9,6 +9,7 @@ from ...acquisition.config import Section
 from ...analysis.arrays import Floats
 from ...analysis.beats.averaging import Average
 from ...analysis.errors import Learning, NotMeasurable
+from ...analysis.models import healthy
 from ..averages import Averages, SettledBeat
 from ..beats import BeatTracker
 from ..messages import Result
@@ -43,6 +44,13 @@ class HighResolutionResult(Result, kw_only=True):
     derived_xyz: bool | None = None
     healthy_percentiles: dict[str, float] | None = None  # where each value lies among healthy subjects
     healthy_subjects: int | None = None
+
+    def compare_with_healthy(self, marker: str) -> None:
+        values = {field: getattr(self, field) for field in healthy.FIELDS[marker]}
+        self.healthy_percentiles = {
+            k: healthy.percentile(marker, k, v) for k, v in values.items() if v is not None
+        }
+        self.healthy_subjects = healthy.reference()[marker]["subjects"]
 
 
 @dataclass

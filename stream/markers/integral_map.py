@@ -23,6 +23,8 @@ class IntegralMapSettings(MarkerSettings, frozen=True):
 class IntegralMapResult(Result, kw_only=True):
     leads: list[str] | None = None
     integrals_uvs: list[float | None] | None = None
+    qrs_integrals_uvs: list[float | None] | None = None
+    st_t_integrals_uvs: list[float | None] | None = None
     maximum_uvs: float | None = None
     minimum_uvs: float | None = None
     bad_leads: list[str] | None = None
@@ -70,6 +72,8 @@ class IntegralMapMarker(Marker):
         result = IntegralMapResult(
             leads=list(self.bed.leads),
             integrals_uvs=rounded(integrals, 2),
+            qrs_integrals_uvs=rounded(found.qrs_integrals_uvs, 2),
+            st_t_integrals_uvs=rounded(integrals - found.qrs_integrals_uvs, 2),
             maximum_uvs=round(float(np.nanmax(integrals)), 2),
             minimum_uvs=round(float(np.nanmin(integrals)), 2),
             bad_leads=[lead for lead, bad in zip(self.bed.leads, found.bad, strict=True) if bad],

@@ -5,6 +5,7 @@ from collections import deque
 import numpy as np
 
 from ...analysis import microvariability as method
+from ...analysis.models import healthy
 from ..averages import SettledBeat
 from ..settings import Beats
 from .base import HIGH_RESOLUTION, HighResolutionResult, Marker, MarkerSettings, Measurement
@@ -60,6 +61,7 @@ class MicrovariabilityMarker(Marker):
             qrs_index=round(float(qrs.sum()), 2),
             qrs_vector=rounded(qrs, 3),
             noise_uv=round(float(np.sqrt(np.mean(self._noise_uv2))), 2),
+            healthy_band=healthy.reference()[self.name]["band"],
             beats=count,
             derived_xyz=self.bed.derived_xyz,
         )

@@ -15,9 +15,10 @@ from ...analysis.network import Network, save_networks
 from ..scoring import match_beats
 from . import augment
 from .annotated import Annotated, read_ludb, read_mitdb, read_noise, records_in
-from .fitting import fit_network
+from .fitting import average_networks, fit_network
 
 Networks = Mapping[str, Network]
+_LABELLERS = 4  # averaged, because one alone depends too much on its seed
 _LEAD_WIDTH = judge.LEAD_FEATURES + judge.RHYTHM_FEATURES
 
 
@@ -57,7 +58,7 @@ def _candidates(record: Annotated, networks: Networks) -> tuple[Floats, Ints]:
     )
     rows = trigger.judge(samples)
     features = trigger.features[: len(rows)]
-    features[np.isnan(rows[:, 2:])] = np.nan
+    features[rows[:, 2:] == judge.DEAD] = np.nan
     times_s = trigger.time_s(rows[:, 0])
     truth = match_beats(times_s, record.times_s, 0.09) >= 0
     # A second peak within a beat is neither right nor wrong.
@@ -126,11 +127,14 @@ def train_labeller(records: Sequence[Annotated], noise: Mapping[str, Floats], tr
     gathered = [_beats(excerpt, trigger) for excerpt in excerpts]
     features, classes = (np.concatenate(part) for part in zip(*gathered, strict=True))
     # Normal beats are thinned and fusion beats doubled, so that the rare classes count.
-    random = np.random.default_rng(0)
-    kept = np.flatnonzero((classes > 0) | (random.random(len(classes)) < 0.3))
-    kept = np.concatenate([kept, np.flatnonzero(classes == CLASSES.index("F"))])
-    blurred = features[kept] + 0.1 * features.std(axis=0) * random.standard_normal(features[kept].shape)
-    return {"beat": fit_network(blurred, classes[kept], units=(48, 16), epochs=8, penalty=0.5)}
+    members = []
+    for seed in range(_LABELLERS):
+        random = np.random.default_rng(seed)
+        kept = np.flatnonzero((classes > 0) | (random.random(len(classes)) < 0.3))
+        kept = np.concatenate([kept, np.flatnonzero(classes == CLASSES.index("F"))])
+        blurred = features[kept] + 0.1 * features.std(axis=0) * random.standard_normal(features[kept].shape)
+        members.append(fit_network(blurred, classes[kept], units=(32, 16), epochs=6, penalty=0.5, seed=seed))
+    return {"beat": average_networks(members)}
 
 
 def train(mitdb: Sequence[Annotated], data: Path) -> tuple[Networks, Networks]:

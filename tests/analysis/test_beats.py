@@ -48,7 +48,7 @@ def test_the_engine_matches_published_annotations(data):
             outcome = Outcome(record.samples_uv, 360, ("A", "B"), markers=())
             called = np.array([beat.label == "V" for beat in outcome.beats])
             ventricular += tally_beats(outcome.times_s[called], record.times_s[record.labels == "V"])
-    assert beats.f1 > 0.997
+    assert beats.f1 > 0.999
     assert ventricular.f1 > 0.88
 
 

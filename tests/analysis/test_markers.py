@@ -5,11 +5,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from scipy import signal, stats
+from scipy import ndimage, signal, stats
 from scipy.interpolate import CubicSpline
 
 from hrecg.acquisition.files.electrodes import read_electrodes
 from hrecg.analysis import alternans, hrv, integral_map, intra_qrs, microvariability, qt, turbulence
+from hrecg.analysis.delineation import smooth
 from hrecg.analysis.errors import InputError, NotMeasurable
 from hrecg.analysis.quality import assess_leads
 
@@ -152,6 +153,14 @@ def test_t_wave_shifts_are_found_whatever_the_size_and_level():
     shifts, sizes = np.linspace(-2, 2, 41), np.random.default_rng(0).uniform(200, 300, (41, 1))
     waves = sizes * np.exp(-0.5 * ((np.arange(120) - 60 - shifts[:, None]) / 10) ** 2) + sizes / 5
     assert_allclose(qt.t_wave_shifts(waves[:, None], 50, 88), shifts, atol=0.1)
+
+
+@given(seeds, st.floats(0.6, 16), st.sampled_from([0, 1]))
+def test_the_gaussian_filter_equals_scipy(seed, spread, order):
+    x = np.random.default_rng(seed).normal(size=(2, 90))
+    assert_allclose(
+        smooth(x, spread, order), ndimage.gaussian_filter1d(x, spread, order=order, mode="nearest"), atol=1e-4
+    )
 
 
 @given(seeds, st.floats(0.1, 100))

@@ -102,7 +102,9 @@ class Subscriber:
     def __init__(self, port, topic="hrecg/v1/#", *, session=None, prepare=None):
         self.received, self.subscribed = [], False
         self.client = paho.Client(paho.CallbackAPIVersion.VERSION2, session or "", clean_session=not session)
-        self.client.on_connect = lambda client, *_: client.subscribe(topic, qos=1)
+        self.client.on_connect = lambda client, *_: client.subscribe(
+            [(each, 1) for each in ([topic] if isinstance(topic, str) else topic)]
+        )
         self.client.on_subscribe = lambda *_: setattr(self, "subscribed", True)
         self.client.on_message = lambda _, __, message: self.received.append(message)
         self.client.reconnect_delay_set(0.1, 0.3)

@@ -4,9 +4,12 @@ import { el, fill } from "../dom.js";
 import { hasValues, waiting } from "../parts.js";
 import { title } from "../words.js";
 
+const UNREPORTED = { status: "learning", reason: "nothing has been reported yet" };
+
 export class Panel {
   plots = [];
-  #shown = null;
+  #marker = null;
+  #bed = null;
 
   constructor(name, caption) {
     this.name = name;
@@ -30,13 +33,23 @@ export class Panel {
   }
 
   update(bed) {
-    const marker = bed.markers.get(this.name) ?? { status: "learning", reason: "nothing has been reported yet" };
-    if (marker.seq !== undefined && marker === this.#shown) return;
-    this.#shown = marker;
-    const drawable = this.drawable(marker);
-    this.node.classList.toggle("blank", !drawable);
+    const marker = bed.markers.get(this.name) ?? UNREPORTED;
+    if (marker === this.#marker) return;
+    [this.#marker, this.#bed] = [marker, bed];
     fill(this.state, waiting(marker));
-    fill(this.figures, drawable ? this.draw(marker, bed) : []);
+    this.redraw();
+  }
+
+  // A message of the right topic but the wrong shape spoils only its own panel.
+  redraw() {
+    let drawable = this.drawable(this.#marker, this.#bed);
+    try {
+      fill(this.figures, drawable ? this.draw(this.#marker, this.#bed) : []);
+    } catch {
+      drawable = false;
+      fill(this.state, waiting({ status: "unavailable", reason: "this message cannot be drawn" }));
+    }
+    this.node.classList.toggle("blank", !drawable);
   }
 
   destroy() {

@@ -1,0 +1,165 @@
+"""The commands about models: models, train and evaluate."""
+
+import json
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from .options import FILE, cohort_options, settings_options, source_options
+
+if TYPE_CHECKING:
+    from ..study.cohort_job import Evaluation
+    from ..study.designs import Design
+
+
+@click.command()
+@click.argument("which", nargs=-1, metavar="[NAME|FILE]...")
+@click.option("--json", "as_json", is_flag=True, help="Print the cards as JSON.")
+def models(which: tuple[str, ...], as_json: bool) -> None:
+    """List the shipped models, or show the cards of the ones named."""
+    from ..analysis.models.model import SHIPPED_MODELS, load_model, shipped_model
+    from ..stream.risks import RULE
+    from .terminal import print_cards
+
+    cards = []
+    for name in which or ("late_potentials", *SHIPPED_MODELS):
+        if name == "late_potentials":
+            cards.append(
+                {
+                    "name": name,
+                    "id": RULE.model,
+                    "evidence": RULE.evidence,
+                    "threshold": RULE.threshold,
+                    "card": RULE.card,
+                }
+            )
+        else:
+            model = shipped_model(name) if name in SHIPPED_MODELS else load_model(name)
+            cards.append(
+                {key: getattr(model, key) for key in ("name", "id", "evidence", "threshold", "card")}
+            )
+    if as_json:
+        click.echo(json.dumps(cards, indent=1))
+    else:
+        print_cards(cards, whole=bool(which))
+
+
+def _design(flags: dict[str, Any]) -> "Design":
+    from dataclasses import replace
+
+    from ..analysis.errors import InputError
+    from ..study.designs import DESIGNS
+    from .ward_file import settings_values
+
+    if flags["recipe"] not in DESIGNS:
+        raise InputError(f"there is no recipe {flags['recipe']!r}: choose from {', '.join(DESIGNS)}")
+    design = DESIGNS[flags["recipe"]]
+    design = replace(
+        design,
+        options=settings_values(None, flags["options"]),
+        specificity=flags["specificity"] or design.specificity,
+    )
+    design.estimator({group: [0] for group in design.groups})  # to refuse a bad option before the long part
+    return design
+
+
+def _evaluate(path: Path, flags: dict[str, Any], model_file: str | None = None) -> "Evaluation":
+    from ..acquisition.source import SourceOptions
+    from ..analysis.models.model import SHIPPED_RISKS, shipped_model
+    from ..stream.messages import to_json
+    from ..stream.risks import load_user_model
+    from ..study import cohort_job
+    from ..study.cohort import read_cohort
+    from ..study.dataset import build_dataset
+    from ..study.features import Extraction, measure_all
+    from ..study.splits import DEFAULT_REPEATS
+    from .terminal import print_evaluation, printable, progress_bar
+    from .ward_file import check_settings, settings_values
+
+    model = model_file and (
+        shipped_model(model_file) if model_file in SHIPPED_RISKS else load_user_model(model_file)
+    )
+    inputs = [each.name for each in model.inputs] if model else _design(flags).inputs
+    cohort = read_cohort(path, flags["positive"])
+    how = Extraction(
+        options=SourceOptions(**{key: flags[key] for key in ("rate_hz", "units", "leads", "stream")}),
+        settings=check_settings(settings_values(flags["settings_file"], flags["changes"])),
+        rr_lists=flags["rr"],
+    )
+    with progress_bar("Measuring") as bar:
+        measured = measure_all(
+            [case.path for case in cohort.cases],
+            how,
+            jobs=flags["jobs"],
+            advance=lambda: bar.advance(len(cohort.cases)),
+        )
+    data, skipped = build_dataset(cohort.cases, measured, inputs, model.inputs[0].leads if model else None)
+    for name, reason in skipped:
+        click.echo(printable(f"Skipped {name}: {reason}"), err=True)
+    if model:
+        evaluation = cohort_job.evaluate_model(model, cohort, data, skipped)
+    else:
+        repeats = flags["repeats"] or DEFAULT_REPEATS[flags["scheme"]]
+        with progress_bar("Validating") as bar:
+            evaluation = cohort_job.evaluate_design(
+                _design(flags), cohort, data, skipped, flags["scheme"], repeats, flags["jobs"], bar.advance
+            )
+    if flags["as_json"]:
+        click.echo(to_json(evaluation.document()).decode())
+    else:
+        print_evaluation(evaluation)
+    if flags["report"]:
+        from ..study.reports.cohort import cohort_report
+
+        flags["report"].write_text(cohort_report(evaluation), encoding="utf-8")
+    return evaluation
+
+
+@click.command()
+@click.argument("cohort", type=click.Path(path_type=Path))
+@click.option("--out", "-o", type=FILE, required=True, help="The model file to write.")
+@click.option("--name", help="The risk that it gives: a new one, or one to replace.  [default: the recipe's]")
+@click.option(
+    "--evidence",
+    type=click.Choice(["patient_diagnoses", "patient_outcomes", "simulated_cases"]),
+    default="patient_diagnoses",
+    show_default=True,
+    help="What the labels are.",
+)
+@cohort_options
+@source_options
+@settings_options
+def train(cohort: Path, out: Path, name: str | None, evidence: Any, **flags: Any) -> None:
+    """Train and validate a model.
+
+    COHORT is a CSV with the columns recording, subject and label, or a folder of the PTB database.
+    """
+    from ..study.cohort_job import train_model
+
+    if name is not None and (name == "late_potentials" or not re.fullmatch("[a-z][a-z0-9_]{0,39}", name)):
+        raise click.UsageError(
+            "--name takes lower-case letters, digits and _, and cannot be late_potentials."
+        )
+    if out.exists() or not out.parent.is_dir():
+        raise click.UsageError(f"{out} exists, or its folder does not: choose another --out.")
+    model = train_model(_design(flags), _evaluate(cohort, flags), name=name, evidence=evidence)
+    out.write_text(model.to_json(), encoding="utf-8")
+    click.echo(f"Wrote {model.id}. Use it with --model {out}", err=True)
+
+
+@click.command()
+@click.argument("cohort", type=click.Path(path_type=Path))
+@click.option(
+    "--model", metavar="NAME|FILE", help="Test this model as it is, instead of validating a recipe."
+)
+@cohort_options
+@source_options
+@settings_options
+def evaluate(cohort: Path, model: str | None, **flags: Any) -> None:
+    """Validate a recipe on a cohort, or test a model on it.
+
+    COHORT is a CSV with the columns recording, subject and label, or a folder of the PTB database.
+    """
+    _evaluate(cohort, flags, model)

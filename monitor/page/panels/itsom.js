@@ -1,0 +1,23 @@
+import { figure } from "../parts.js";
+import { Plot } from "../plot.js";
+import { Panel } from "./panel.js";
+
+export class ItsomPanel extends Panel {
+  constructor() {
+    super("itsom", "The attractor: which unit wins after which. Larger dots are commoner.");
+    const description = "The attractor of the winning units";
+    this.plot = this.add(new Plot({ xLabel: "Winner", yLabel: "Next winner", description, square: true }));
+  }
+
+  draw({ attractor, winners, code, zeros }) {
+    const most = Math.max(...attractor.flat());
+    const over = (pen) => {
+      pen.line(winners.slice(1).map((next, i) => [winners[i] + 1, next + 1]), "accent", { alpha: 0.5 });
+      attractor.forEach((row, from) =>
+        row.forEach((count, to) => count && pen.dot(from + 1, to + 1, "trace", { radius: 1.5 + 5 * Math.sqrt(count / most) })),
+      );
+    };
+    this.plot.show({ x: [0, code.length + 1], y: [0, code.length + 1], over });
+    return [figure("Code", code), figure("Zeros", zeros, 0)];
+  }
+}

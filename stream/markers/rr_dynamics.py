@@ -1,0 +1,57 @@
+"""The features of the last five minutes of RR intervals. They feed the `vt_onset` model, and are not published."""
+
+from collections import deque
+
+import numpy as np
+
+from ...analysis.errors import Learning, NotMeasurable
+from ...analysis.rr_dynamics import WINDOW_S, last_window, onset_features
+from ..averages import SettledBeat
+from ..messages import Result
+from .base import Bed, Marker, MarkerSettings, Measurement
+
+_MOST_INTERVALS = 2000
+_MOST_DOUBTFUL = 0.02
+_SILENCE_S = 8
+
+
+class RrDynamicsResult(Result, kw_only=True):
+    features: dict[str, float] | None = None
+
+
+def check_length(total_ms: float) -> None:
+    if total_ms < 1000 * WINDOW_S:
+        raise Learning(total_ms // 1000, WINDOW_S, "s of unbroken intervals")
+
+
+class RrDynamicsMarker(Marker):
+    name = "rr_dynamics"
+    result_type = RrDynamicsResult
+    published = False
+
+    def __init__(self, bed: Bed, settings: MarkerSettings) -> None:
+        super().__init__(bed, settings)
+        self._rr_ms, self._doubtful = (
+            deque[float](maxlen=_MOST_INTERVALS),
+            deque[bool](maxlen=_MOST_INTERVALS),
+        )
+        self._last_s = 0.0
+
+    def observe(self, beat: SettledBeat) -> None:
+        event = beat.event
+        if event.rr_ms:
+            self._rr_ms.append(event.rr_ms)
+            self._doubtful.append(beat.doubtful or event.label == "Q")
+        elif event.time_s > self._last_s + 2:  # a few lost samples cost one interval; a real gap, the window
+            self._rr_ms.clear()
+            self._doubtful.clear()
+        self._last_s = event.time_s
+
+    def prepare(self) -> Measurement:
+        if self.bed.now_s > self._last_s + _SILENCE_S:
+            raise NotMeasurable("no beats are found")
+        check_length(sum(self._rr_ms))
+        rr_ms = last_window(np.array(self._rr_ms))
+        if np.mean(list(self._doubtful)[-len(rr_ms) :]) > _MOST_DOUBTFUL:
+            raise NotMeasurable("noise makes the beats of the last five minutes uncertain")
+        return lambda: RrDynamicsResult(features=onset_features(rr_ms))

@@ -1,0 +1,193 @@
+"""Watches the heart's rhythm, and raises its alarms."""
+
+import math
+import statistics
+from collections import deque
+from collections.abc import Sequence
+from itertools import islice, pairwise
+
+import numpy as np
+
+from ..analysis.arrays import Floats
+from ..analysis.beats.conditioning import MONITOR_RATE_HZ
+from ..analysis.models.model import Model
+from ..analysis.rhythm_features import WINDOW, WINDOW_S, describe_wave
+from .alarms import AlarmBoard
+from .beats import BeatTracker, TrackedBeat
+from .settings import AlarmSettings
+from .signal_watch import SignalWatch
+
+VT, VF = "ventricular_tachycardia", "ventricular_fibrillation"
+_MOST_LEADS = 3
+_PERSISTENCE = 3  # windows, a second apart
+_CLEAR_S = 4.0
+_FASTEST_VT_BPM, _REGULAR = 250, 0.12
+_SURE_VENTRICULAR = 0.8
+_QUIET_UV, _QUIET_SHARE = 150.0, 0.25
+
+
+def _bridged(signal_uv: Floats) -> Floats | None:
+    """Fibrillation can drive a recorder to its rail now and then, so a window may lack a third of its samples."""
+    if not math.isnan(signal_uv.sum()):
+        return signal_uv
+    return np.nan_to_num(signal_uv) if np.isnan(signal_uv).mean() < 0.3 else None
+
+
+def _describe_beats(beats: list[TrackedBeat], now_s: float, usual_uv: float | None) -> list[float]:
+    """BEAT_FEATURES of the beats in the window."""
+    count = max(len(beats), 1)
+    steps = [
+        math.log(b.event.time_s - a.event.time_s + 0.01)
+        for a, b in pairwise(beats)
+        if b.event.time_s > a.event.time_s
+    ]
+    normal_s = [now_s - WINDOW_S, *(beat.event.time_s for beat in beats if beat.event.label in "NS"), now_s]
+    return [
+        math.log1p(len(beats)),
+        sum(beat.labelled.ventricular for beat in beats) / count,
+        (len(normal_s) - 2) / count,
+        sum(beat.event.label == "Q" for beat in beats) / count,
+        beats[-1].labelled.doubt if beats else 0.0,
+        statistics.fmean(abs(b - a) for a, b in pairwise(steps)) if len(steps) > 1 else 0.0,
+        max(b - a for a, b in pairwise(normal_s)) / WINDOW_S,
+        min(abs(math.log(statistics.median(beat.qrs_uv for beat in beats) / usual_uv + 1e-3)), 2)
+        if beats and usual_uv
+        else 0.0,
+    ]
+
+
+class RhythmWatch:
+    """The `detector` finds fibrillation, flutter, and VT that the beat labels miss. The beats then say which it is."""
+
+    def __init__(
+        self,
+        settings: AlarmSettings,
+        tracker: BeatTracker,
+        watch: SignalWatch,
+        alarms: AlarmBoard,
+        detector: Model | None,
+        rows: Sequence[int],
+    ) -> None:
+        self._settings, self._tracker, self._watch, self._alarms = settings, tracker, watch, alarms
+        self._detector, self._rows = detector, rows
+        self._scores = deque([0.0], maxlen=_PERSISTENCE)
+        self._run = deque[TrackedBeat](maxlen=settings.vt_beats)
+        self._seen_s = {VT: -math.inf, VF: -math.inf}
+        self._beyond_since_s: dict[str, float] = {}
+        self._beats_since_asystole = self._irregular = 0
+
+    @property
+    def ventricular(self) -> bool:
+        return self._alarms.is_active(VT) or self._alarms.is_active(VF)
+
+    def beat(self, beat: TrackedBeat, now_s: float) -> None:
+        self._beats_since_asystole += beat.event.label != "Q"
+        if self._beats_since_asystole >= 2:
+            self._alarms.end("asystole", now_s)
+        if beat.event.label != "V" or not beat.event.rr_ms:
+            self._run.clear()
+        if beat.event.label == "V":
+            self._run.append(beat)
+        if len(self._run) < self._settings.vt_beats:
+            return
+        onset_s = self._run[0].event.time_s
+        rate_bpm = 60 * (len(self._run) - 1) / max(beat.event.time_s - onset_s, 0.1)
+        # Artefact can pass for a few odd beats, but not for ones that the networks are sure of.
+        sure = (
+            statistics.fmean(b.labelled.ventricular for b in self._run) > _SURE_VENTRICULAR
+            and not beat.doubtful
+        )
+        if rate_bpm >= self._settings.vt_bpm and (sure or self._alarms.is_active(VT)):
+            self._raise(VT, onset_s, now_s, f"a run of ventricular beats at {rate_bpm:.0f} per minute")
+
+    def _raise(self, kind: str, onset_s: float, now_s: float, detail: str) -> None:
+        self._seen_s[kind] = now_s
+        if kind == VF or not self._alarms.is_active(VF):
+            self._alarms.start(kind, onset_s, now_s, detail)
+            self._alarms.end("asystole", now_s)
+
+    def windows(self, now_s: float, *, recurrence: bool = False) -> Floats:
+        """The detector's inputs: a row for each of up to three leads that were alive for the last five seconds."""
+        monitor = self._tracker.monitor
+        signal_uv = monitor.window(monitor.end - WINDOW, monitor.end)
+        alive = (x for row in self._rows if (x := _bridged(signal_uv[row])) is not None)
+        beats = [beat for beat in self._tracker.last(25) if beat.event.time_s > now_s - WINDOW_S]
+        about_beats = _describe_beats(beats, now_s, self._tracker.usual_qrs_uv)
+        return np.array(
+            [[*about_beats, *describe_wave(x, recurrence=recurrence)] for x in islice(alive, _MOST_LEADS)]
+        )
+
+    def _vt_rate_bpm(self, now_s: float) -> float | None:
+        """The rate of the last beats, if they are as regular as VT's."""
+        beats = self._tracker.last(6)
+        intervals_ms = [beat.event.rr_ms or math.inf for beat in beats[1:]]
+        if (
+            len(beats) < 6
+            or beats[-1].event.time_s < now_s - 1.5
+            or not max(intervals_ms) < (1 + 2 * _REGULAR) * min(intervals_ms)
+        ):
+            return None
+        return rate_bpm if (rate_bpm := 60_000 / statistics.fmean(intervals_ms)) <= _FASTEST_VT_BPM else None
+
+    def _detect(self, detector: Model, now_s: float) -> None:
+        windows = self.windows(now_s)
+        self._scores.append(float(detector.scores(windows).mean()) if len(windows) else 0.0)
+        # It takes a clearly lower score to end an alarm than to raise it.
+        if min(self._scores) < detector.threshold and not (
+            self.ventricular and self._scores[-1] >= detector.threshold
+        ):
+            self._irregular = 0
+            return
+        rate_bpm, onset_s = self._vt_rate_bpm(now_s), now_s - WINDOW_S
+        self._irregular = 0 if rate_bpm else self._irregular + 1
+        if rate_bpm and rate_bpm >= self._settings.vt_bpm:
+            self._raise(VT, onset_s, now_s, f"a run of wide beats at {rate_bpm:.0f} per minute")
+        elif self._alarms.is_active(VT) and (
+            self._irregular < _PERSISTENCE or min(self._scores) < detector.threshold
+        ):
+            self._seen_s[VT] = max(
+                self._seen_s[VT], now_s - _CLEAR_S / 2
+            )  # VT must falter for a while to be called VF
+        elif not rate_bpm:
+            self._raise(VF, onset_s, now_s, "fast waves with no regular QRS")
+
+    def second(self, now_s: float) -> None:
+        if self._detector:
+            self._detect(self._detector, now_s)
+        for kind, seen_s in self._seen_s.items():
+            if now_s > seen_s + _CLEAR_S:
+                self._alarms.end(kind, now_s)
+        self._check_rate(now_s)
+
+    def tick(self, now_s: float) -> None:
+        """A lead that is off, or a signal too lively to be a still heart, is never asystole."""
+        tracker, watch = self._tracker, self._watch
+        if watch.dead.all():
+            self._alarms.end("asystole", now_s)
+        last_s = max(tracker.recent[-1].event.time_s if tracker.recent else 0.0, watch.blind_s)
+        if (
+            now_s < last_s + self._settings.asystole_s + 0.25
+            or self._alarms.is_active("asystole")
+            or self.ventricular
+        ):
+            return
+        band = tracker.trigger.bands.band
+        swing_uv = np.ptp(band.window(band.end - 2 * MONITOR_RATE_HZ, band.end), axis=1)[~watch.dead]
+        if np.median(swing_uv) < max(_QUIET_UV, _QUIET_SHARE * (tracker.usual_qrs_uv or 0)):
+            self._beats_since_asystole = 0
+            self._alarms.start("asystole", last_s, now_s, f"no beat for {now_s - last_s:.0f} s")
+
+    def _check_rate(self, now_s: float) -> None:
+        settings, rate_bpm = self._settings, self._watch.quality.heart_rate_bpm
+        overruled = self.ventricular or self._alarms.is_active("asystole") or self._watch.dead.all()
+        for kind, limit_bpm, sign in (
+            ("tachycardia", settings.tachycardia_bpm, 1),
+            ("bradycardia", settings.bradycardia_bpm, -1),
+        ):
+            excess = 0.0 if rate_bpm is None else sign * (rate_bpm - limit_bpm)
+            if overruled or excess <= 0:
+                self._beyond_since_s.pop(kind, None)
+            elif now_s >= (onset_s := self._beyond_since_s.setdefault(kind, now_s)) + settings.rate_delay_s:
+                self._alarms.start(kind, onset_s, now_s, f"{rate_bpm:.0f} per minute, limit {limit_bpm:g}")
+            if overruled or excess < -settings.rate_hysteresis_bpm:
+                self._alarms.end(kind, now_s)

@@ -1,0 +1,84 @@
+"""Builds a report's page. Text is escaped unless it is `Markup` made here."""
+
+import base64
+import html
+import io
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from ...stream.messages import NOTICE
+
+INK, FIRST, SECOND, WARN, FAINT = "#1c2530", "#0b6e4f", "#7a3fb0", "#b3500a", "#8794a1"
+STYLE: Any = {
+    "font.size": 8.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": FAINT,
+    "axes.titlesize": 9,
+    "legend.frameon": False,
+    "legend.fontsize": 8,
+    "lines.linewidth": 1.1,
+    "text.parse_math": False,  # a name with dollar signs is still a name
+    "svg.fonttype": "none",
+    "svg.hashsalt": "hrecg",
+}
+
+
+class Markup(str):
+    pass
+
+
+def tag(name: str, *children: object, **attributes: object) -> Markup:
+    """`name` may carry classes, as in "p.note". None and False are left out."""
+    name, *classes = name.split(".")
+    attributes = {"class": " ".join(classes), **attributes} if classes else attributes
+    opening = "".join(f' {key}="{html.escape(str(value))}"' for key, value in attributes.items())
+    inner = "".join(
+        c if isinstance(c, Markup) else html.escape(str(c))
+        for c in children
+        if c is not None and c is not False
+    )
+    return Markup(f"<{name}{opening}>{inner}" + f"</{name}>" * (name != "img"))
+
+
+def table(header: Sequence[object] | None, rows: Iterable[Sequence[object]]) -> Markup:
+    head = tag("thead", tag("tr", *(tag("th", cell) for cell in header))) if header else None
+    return tag("table", head, *(tag("tr", *(tag("td", cell) for cell in row)) for row in rows))
+
+
+def new_figure(width_in: float, height_in: float) -> Figure:
+    return Figure(figsize=(width_in, height_in), layout="constrained")
+
+
+def picture(figure: Figure, description: str) -> Markup:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None})
+    return tag(
+        "img",
+        src=f"data:image/svg+xml;base64,{base64.b64encode(buffer.getvalue()).decode()}",
+        alt=description,
+    )
+
+
+def plot_style() -> Any:
+    return matplotlib.rc_context(STYLE)
+
+
+def page(title: str, *body: object) -> str:
+    style = Markup(Path(__file__).with_name("report.css").read_text(encoding="utf-8"))
+    policy = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+    metas = Markup(
+        '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
+        f'<meta http-equiv="Content-Security-Policy" content="{policy}">'
+    )
+    heading = tag("header", tag("h1", title), tag("p.notice", NOTICE))
+    return "<!doctype html>" + tag(
+        "html",
+        tag("head", metas, tag("title", title), tag("style", style)),
+        tag("body", heading, *body),
+        lang="en",
+    )

@@ -1,0 +1,41 @@
+"""A bed that says just what a test tells it to."""
+
+import numpy as np
+
+from hrecg.stream import messages
+from hrecg.stream.messages import Alarm, Quality, SourceDescription, Status, Waveform
+
+SOURCE = SourceDescription(kind="test", rate_hz=1000, leads=["II"], waveform_leads=["II"], simulated=True)
+ONLINE = Status(state="online", source=SOURCE, quality=Quality(state="good", heart_rate_bpm=60))
+
+
+class ScriptedBed:
+    def __init__(self, bed="a", run="a" * 16):
+        self.bed, self.run, self.seq, self.sent = bed, run, 0, 0
+
+    def message(self, suffix, body):
+        self.seq += 1
+        return messages.topic(self.bed, suffix), messages.encode(
+            body, bed=self.bed, run=self.run, seq=self.seq, time_s=self.sent / 250
+        )
+
+    def status(self, status=ONLINE):
+        return self.message("status", status)
+
+    def alarm(self, state="active", kind="asystole", **fields):
+        now_s = self.sent / 250
+        alarm = Alarm(
+            id=f"{self.run}-1",
+            kind=kind,
+            priority="high",
+            state=state,
+            onset_s=now_s,
+            raised_s=now_s,
+            **fields,
+        )
+        return self.message(f"alarm/{kind}", alarm)
+
+    def waveform(self, count):
+        first, self.sent = self.sent, self.sent + count
+        wave = Waveform(first, 250, 500 * np.sin(np.arange(first, self.sent) / 40)[None])
+        return messages.topic(self.bed, "waveform"), messages.encode_waveform(wave, self.run)
