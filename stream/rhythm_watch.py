@@ -129,13 +129,18 @@ class RhythmWatch:
             return None
         return rate_bpm if (rate_bpm := 60_000 / statistics.fmean(intervals_ms)) <= _FASTEST_VT_BPM else None
 
+    def _plainly_sinus(self, now_s: float) -> bool:
+        """Five beats up to now that match the template, at a resting rate. The detector need not be asked."""
+        beats = self._tracker.last(5)
+        steady = all(beat.alignment.matches and 550 < (beat.event.rr_ms or 0) < 1500 for beat in beats)
+        return len(beats) == 5 and steady and beats[-1].event.time_s > now_s - 1.8
+
     def _detect(self, detector: Model, now_s: float) -> None:
-        windows = self.windows(now_s)
+        windows = np.empty(0) if self._plainly_sinus(now_s) else self.windows(now_s)
         self._scores.append(float(detector.scores(windows).mean()) if len(windows) else 0.0)
         # It takes a clearly lower score to end an alarm than to raise it.
-        if min(self._scores) < detector.threshold and not (
-            self.ventricular and self._scores[-1] >= detector.threshold
-        ):
+        lingering = self.ventricular and self._scores[-1] >= detector.threshold / 2
+        if min(self._scores) < detector.threshold and not lingering:
             self._irregular = 0
             return
         rate_bpm, onset_s = self._vt_rate_bpm(now_s), now_s - WINDOW_S

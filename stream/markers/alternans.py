@@ -13,7 +13,7 @@ from ...analysis.arrays import Floats
 from ...analysis.errors import Learning, NotMeasurable
 from ..averages import ST_T_START_MS, ST_T_STEP_MS, SettledBeat
 from ..messages import Result
-from ..settings import Positive
+from ..settings import Positive, Seconds
 from .base import Marker, MarkerSettings, Measurement, Needs
 from .results import mark_provisional, partial_result, rounded
 
@@ -22,6 +22,7 @@ _BIN_STEPS = 5  # 20 ms, which also cancels most mains hum
 
 
 class AlternansSettings(MarkerSettings, frozen=True):
+    period_s: Seconds = 15
     window_beats: Annotated[int, Meta(ge=_FEWEST_BEATS, le=1024)] = 128
     voltage_limit_uv: Positive = 1.9
     ratio_limit: Positive = 3

@@ -16,7 +16,7 @@ _SHOWN_MS = (-120, 250)
 
 
 class LatePotentialSettings(MarkerSettings, frozen=True):
-    period_s: Seconds = 2
+    period_s: Seconds = 3
     min_beats: Beats = 30
     noise_limit_uv: Positive = 0.7
     qrs_limit_ms: Positive = 115
