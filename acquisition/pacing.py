@@ -15,7 +15,7 @@ class Paced(Source):
     """`speed` is a multiple of real time, or infinity. The first `head_start_s` come at full speed."""
 
     def __init__(self, source: Source, speed: float = 1.0, *, head_start_s: float = 0.0) -> None:
-        self._source, self.speed, self._head_start_s = source, speed, head_start_s
+        self._source, self.speed, self.head_start_s = source, speed, head_start_s
         self._ready: Floats = np.empty((0, 0))
         self._sent = 0
         self._began_s: float | None = None
@@ -27,7 +27,7 @@ class Paced(Source):
 
     @property
     def rushing(self) -> bool:
-        return math.isinf(self.speed) or self._sent < self._head_start_s * self._rate_hz
+        return math.isinf(self.speed) or self._sent < self.head_start_s * self._rate_hz
 
     def read(self) -> Floats | None:
         if not len(self._ready):

@@ -68,7 +68,9 @@ def synthetic():
     rows = []
     for rate_hz in (1000, 2000):
         for late_uv in (0, 12):
-            outcome = simulate(1800, rate_hz=rate_hz, late_potential_uv=late_uv, seed=11)
+            outcome = simulate(
+                1800, rate_hz=rate_hz, late_potential_uv=late_uv, seed=11, only="late_potentials"
+            )
             errors_ms = 1000 * (
                 outcome.times_s[: len(outcome.truth)] - [beat.time_s for beat in outcome.truth]
             )

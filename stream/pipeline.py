@@ -21,6 +21,7 @@ from .alarms import new_run
 from .engine import Engine
 from .marker_panel import Job
 from .markers import PUBLISHED
+from .markers.base import Marker
 from .messages import (
     Alarm,
     Beat,
@@ -44,6 +45,7 @@ log = logging.getLogger(__name__)
 _HEARTBEAT_S = 1.0
 _MOST_JOBS = 32
 _REOPEN_S = 3.0
+_FULL_DETAIL_S = 12.0  # the end of a head start, which fills the screen
 _FAILURES = _FAILED, _BAD_SOURCE, _ABSENT = (
     "the bed failed",
     "the source cannot be used",
@@ -80,6 +82,8 @@ class LiveBed:
         self._stop = asyncio.Event()
         self._lag_s = 0.0
         self._skipped = 0
+        self._put_off: dict[Marker, Job] = {}
+        self._thinned_until_s = 0.0
 
     def stop(self) -> None:
         """End in good order: `run` returns once all is published."""
@@ -154,7 +158,7 @@ class LiveBed:
                     self._plan.source.rushing or self._plan.source.speed > 1
                 ):
                     await self._catch_up()
-            self._dispatch(self.engine.final_jobs())
+            self._dispatch([*self._take_put_off(), *self.engine.final_jobs()])
             await self._catch_up()
         finally:
             reader.stop()
@@ -173,8 +177,31 @@ class LiveBed:
         if (warning := self._plan.source.warning) and not self._warned:
             log.warning("%s: %s", self._plan.bed, warning)
             self._warned = warning
-        self._dispatch([*engine.take_alarms(), *engine.feed(arrival.samples_uv)])
+        items = [*engine.take_alarms(), *engine.feed(arrival.samples_uv)]
+        self._dispatch(self._thin(items) if self._far_ahead else [*self._take_put_off(), *items])
         self._lag_s = max(self._lag_s, time.monotonic() - arrival.arrived_s)
+
+    @property
+    def _far_ahead(self) -> bool:
+        source = self._plan.source
+        return isinstance(source, Paced) and self.engine.time_s < source.head_start_s - _FULL_DETAIL_S
+
+    def _thin(self, items: list[Event | Job]) -> list[Event | Job]:
+        """Nobody watches a head start. Its traces are dropped, and each marker is computed once a minute."""
+        kept: list[Event | Job] = []
+        for item in items:
+            if isinstance(item, Job):
+                self._put_off[item.marker] = item
+            elif not isinstance(item, Waveform):
+                kept.append(item)
+        if self.engine.time_s >= self._thinned_until_s:
+            self._thinned_until_s = self.engine.time_s + 60
+            kept += self._take_put_off()
+        return kept
+
+    def _take_put_off(self) -> list[Job]:
+        jobs, self._put_off = list(self._put_off.values()), {}
+        return jobs
 
     async def _catch_up(self) -> None:
         """A fast replay keeps in step with its jobs and a healthy broker, so that nothing is dropped."""

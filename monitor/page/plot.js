@@ -60,14 +60,14 @@ export class Plot {
   #view = { x: [0, 1], y: [0, 1] };
 
   // `lines` are colour names, one for each series. A `bare` plot has no y axis.
-  constructor({ xLabel, yLabel, lines = [], description, xValues, xSteps, xSpace = 70, square = false, bare = false }) {
+  constructor({ xLabel, yLabel, lines = [], description, xValues, xSteps, ySteps, xSpace = 70, square = false, bare = false }) {
     this.node = el("div.plot", { role: "img", "aria-label": description });
     const axis = (label, size) => ({
       label,
       size,
       labelSize: 16,
       space: 44,
-      gap: 2,
+      gap: 5,
       font: FONT,
       labelFont: FONT,
       stroke: colour("quiet"),
@@ -75,7 +75,7 @@ export class Plot {
       ticks: { show: false },
       values: (_, splits) => splits.map((value) => String(+value.toPrecision(6)).replace("-", "−")),
     });
-    const xAxis = { ...axis(xLabel, 18), ...(xValues && { values: (_, s) => s.map(xValues), incrs: xSteps, space: xSpace }) };
+    const xAxis = { ...axis(xLabel, 21), ...(xValues && { values: (_, s) => s.map(xValues), incrs: xSteps, space: xSpace }) };
     const options = {
       width: 300,
       height: 150,
@@ -83,7 +83,7 @@ export class Plot {
       legend: { show: false },
       cursor: { show: false },
       scales: { x: { time: false, range: () => this.#view.x }, y: { range: () => this.#view.y } },
-      axes: [xAxis, { ...axis(yLabel, 36), space: 28, show: !bare }],
+      axes: [xAxis, { ...axis(yLabel, 39), space: 28, show: !bare, ...(ySteps && { incrs: ySteps }) }],
       series: [{}, ...(lines.length ? lines : ["grid"]).map((name) => ({ stroke: colour(name), width: 1.5, points: { show: false } }))],
       hooks: { drawAxes: [(chart) => this.#paint(chart, "under")], draw: [(chart) => this.#paint(chart, "over")] },
     };

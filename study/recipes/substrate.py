@@ -51,7 +51,7 @@ def _variants(record: PtbRecord, seed: int) -> list[tuple[Case, Markers]]:
         tail = Fractionation(
             random.uniform(20, 65), shape, (random.uniform(45, 80), random.uniform(120, 250))
         )
-        noise_uv = random.normal(0, random.uniform(0.3, 3), samples.shape)
+        noise_uv = random.normal(0, random.uniform(0.3, 7), samples.shape)
         for size in (_SHAM_SHARE, 1.0):
             changed: Floats = samples + noise_uv
             for effect in (

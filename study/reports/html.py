@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from ...stream.messages import NOTICE
 
-INK, FIRST, SECOND, WARN, FAINT = "#1c2530", "#0b6e4f", "#7a3fb0", "#b3500a", "#8794a1"
+INK, FIRST, WARN, FAINT = "#1c2530", "#0b6e4f", "#b3500a", "#8794a1"
 STYLE: Any = {
     "font.size": 8.5,
     "axes.spines.top": False,

@@ -2,12 +2,13 @@
 
 import json
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from hrecg.simulators import Heart
+from hrecg.simulators import SCENARIOS, Heart
 from hrecg.stream.engine import Engine
 from hrecg.study.document import Collector
 from support.signals import BASE_BEATS_S, XYZ, Outcome, base, gaussian_ecg
@@ -66,10 +67,10 @@ def test_an_hour_of_noise_leaves_no_more_state_to_work_through():
 
 
 def test_state_stops_growing_on_a_beating_heart():
-    heart, engine = Heart("scarred"), Engine(1000, XYZ)
+    heart, engine = Heart(replace(SCENARIOS["scarred"], heart_rate_bpm=110)), Engine(1000, XYZ)
     sizes = []
     for _ in range(3):
-        engine.process(heart.read(1_200_000))
+        engine.process(heart.read(900_000))
         sizes.append(len(pickle.dumps(engine)))
     assert sizes[2] < 1.01 * sizes[1]
 

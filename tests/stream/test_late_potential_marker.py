@@ -8,7 +8,7 @@ from support.signals import Outcome, base, simulate
 @pytest.mark.parametrize("rate_hz", [1000, 2000])
 @pytest.mark.parametrize("late_uv", [0, 12])
 def test_the_offset_is_true_and_the_verdict_holds_for_half_an_hour(rate_hz, late_uv):
-    outcome = simulate(1800, rate_hz=rate_hz, late_potential_uv=late_uv, seed=5)
+    outcome = simulate(1800, rate_hz=rate_hz, late_potential_uv=late_uv, seed=5, only="late_potentials")
     results = [update.result for update in outcome.updates("late_potentials") if update.time_s > 90]
     assert {(result.status, result.positive) for result in results} == {("ready", late_uv > 0)}
     true = outcome.truth[-1]

@@ -22,7 +22,9 @@ NAMES = [kind.name for kind in MARKERS if kind.published]
 @pytest.mark.parametrize("rate_hz", [1000, 2000])
 def test_the_variability_index_rises_with_conduction_jitter(rate_hz):
     markers = [
-        simulate(240, rate_hz=rate_hz, conduction_jitter_ms=ms).marker("microvariability")
+        simulate(240, rate_hz=rate_hz, conduction_jitter_ms=ms, only="microvariability").marker(
+            "microvariability"
+        )
         for ms in (0, 0.5, 1, 2)
     ]
     assert (np.diff([marker.qrs_index for marker in markers]) > 2).all()
@@ -34,7 +36,9 @@ def test_mean_aqr_rises_with_notches():
     def mean_aqr(notch_uv):
         return np.mean(
             [
-                simulate(90, notch_uv=notch_uv, seed=seed).marker("intra_qrs").mean_aqr_percent
+                simulate(90, notch_uv=notch_uv, seed=seed, only="intra_qrs")
+                .marker("intra_qrs")
+                .mean_aqr_percent
                 for seed in range(5)
             ]
         )
@@ -55,9 +59,9 @@ def test_alternans_is_measured_through_ectopic_beats(size_uv):
 @pytest.mark.parametrize(("onset_percent", "slope_ms", "category"), [(-3, 10, 0), (1, 1.5, 2)])
 def test_turbulence_returns_what_was_put_in(onset_percent, slope_ms, category):
     changes = {"turbulence_onset_percent": onset_percent, "turbulence_slope_ms": slope_ms}
-    marker = simulate(1800, rate_hz=250, ventricular_share=0.006, rr_variation_ms=2, **changes).marker(
-        "turbulence"
-    )
+    marker = simulate(
+        1800, rate_hz=250, ventricular_share=0.006, rr_variation_ms=2, only="turbulence", **changes
+    ).marker("turbulence")
     assert (marker.status, marker.category) == ("ready", category)
     assert (marker.onset_percent, marker.slope_ms) == pytest.approx((onset_percent, slope_ms), abs=0.3)
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from hrecg.simulators import Heart, Scenario
 from hrecg.stream.engine import Engine
+from hrecg.stream.markers import MARKERS
 from hrecg.stream.messages import Alarm, Beat, Gap, Quality, Update
 
 XYZ = ("X", "Y", "Z")
@@ -59,7 +60,8 @@ class Outcome:
         return self.updates(name, "risk")[-1].result
 
 
-def simulate(duration_s, scenario=None, *, rate_hz=1000, seed=0, settings=None, **fields):
+def simulate(duration_s, scenario=None, *, rate_hz=1000, seed=0, settings=None, only=None, **fields):
+    """`only` names the one marker to run, which is quicker."""
     heart = Heart(scenario or Scenario(**fields), rate_hz=rate_hz, seed=seed)
     outcome = Outcome(
         heart.read(round(duration_s * rate_hz)),
@@ -67,6 +69,7 @@ def simulate(duration_s, scenario=None, *, rate_hz=1000, seed=0, settings=None, 
         heart.leads,
         settings=settings,
         positions=heart.positions_cm,
+        markers=[kind for kind in MARKERS if only in (None, kind.name)],
     )
     outcome.truth = heart.beats(duration_s - 0.35)
     return outcome

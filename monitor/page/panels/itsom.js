@@ -6,7 +6,8 @@ export class ItsomPanel extends Panel {
   constructor() {
     super("itsom", "The attractor: which unit wins after which. Larger dots are commoner.");
     const description = "The attractor of the winning units";
-    this.plot = this.add(new Plot({ xLabel: "Winner", yLabel: "Next winner", description, square: true }));
+    const units = { xValues: String, xSteps: [1, 2, 4, 8], ySteps: [1, 2, 4, 8], xSpace: 28 };
+    this.plot = this.add(new Plot({ xLabel: "Winner", yLabel: "Next winner", description, square: true, ...units }));
   }
 
   draw({ attractor, winners, code, zeros }) {

@@ -1,0 +1,64 @@
+"""Files as version 1 wrote them. Every later release must open them, so never regenerate these."""
+
+import json
+import shutil
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.special import expit
+
+from hrecg.acquisition.config import convert, read_toml
+from hrecg.acquisition.files import open_file
+from hrecg.acquisition.serial.described import FrameFile
+from hrecg.analysis.models.model import load_model
+from hrecg.cli.ward_file import WardFile, check_settings
+from hrecg.monitor.history import History
+from hrecg.stream.messages import decode_waveform
+from hrecg.stream.outbox import Outbox
+
+RUN = "a" * 16
+
+
+@pytest.fixture
+def stored(tmp_path):
+    return shutil.copytree(Path(__file__).with_name("v1"), tmp_path / "v1")
+
+
+def test_recording(stored):
+    source = open_file(stored / "recording.bdf")
+    written = np.arange(300.0)[:, None] * [1, -2]
+    written[100:110], written[200, 1] = np.nan, np.inf
+    assert (source.info.rate_hz, source.info.leads, source.info.simulated) == (250, ("X", "Y"), True)
+    assert_allclose(np.vstack(list(source.blocks())), written, atol=0.05)
+
+
+def test_history(stored):
+    with closing(History(stored / "history.sqlite", retention_days=1e6)) as history:
+        assert [(run["bed"], run["run"]) for run in history.runs()] == [("a", RUN)]
+        assert history.trend("a", RUN, "risk/vt_onset", "score")["values"] == [0.25]
+        (alarm,) = history.alarms("a", RUN)
+        assert (alarm["kind"], alarm["state"], alarm["onset_s"]) == ("asystole", "active", 1)
+        _, strip = decode_waveform(history.strip("a", alarm["id"]))
+        assert_allclose(strip.samples_uv[0], 500 * np.sin(np.arange(250) / 40), atol=0.5)
+
+
+def test_outbox(stored):
+    with closing(Outbox(stored / "outbox.sqlite")) as outbox:
+        letter = outbox.next()
+        assert (len(outbox), letter.run, letter.suffix) == (1, RUN, "alarm/asystole")
+        assert json.loads(letter.payload)["id"] == f"{RUN}-1"
+
+
+def test_model(stored):
+    model = load_model(stored / "model.json")
+    assert_allclose(model.member_scores(model.row({"hrv": {"sdnn_ms": 50}})[None]), [[expit(1), 0.75, 0.9]])
+
+
+def test_settings_ward_and_frame(stored):
+    assert check_settings(read_toml(stored / "settings.toml")).average.window_beats == 200
+    ward = convert(read_toml(stored / "ward.toml"), WardFile, "")
+    assert [(bed.id, bed.rate_hz) for bed in ward.beds] == [("bed-1", None), ("bed-2", 2000)]
+    assert convert(read_toml(stored / "frame.toml"), FrameFile, "").samples.labels == ("X", "Y", "Z")
