@@ -49,4 +49,4 @@ export function figure(label, value, digits, unit = "", flagged = false) {
 }
 
 export const percentile = (marker, field) =>
-  figure(`Percentile among ${marker.healthy_subjects} healthy`, marker.healthy_percentiles?.[field], 0);
+  figure("Healthy percentile", marker.healthy_percentiles?.[field], 0, `(n = ${marker.healthy_subjects})`);

@@ -48,8 +48,14 @@ export class RunHistory {
       el("section.card", {}, head("Alarm log", "alarms.csv"), this.log),
       this.dialog,
     );
-    this.timer = setInterval(() => document.hidden || this.#refresh(), REFRESH_MS);
-    this.#refresh();
+    let dueMs = 0;
+    const refresh = () => {
+      if (document.hidden || !store.connected || performance.now() < dueMs) return;
+      dueMs = performance.now() + REFRESH_MS;
+      this.#refresh();
+    };
+    this.timer = setInterval(refresh, 200); // a page that has just opened is not connected yet
+    refresh();
   }
 
   async #refresh() {

@@ -1,6 +1,7 @@
 // Names and numbers as a person reads them.
 
 const NAMES = {
+  auc: "AUC",
   late_potentials: "Late potentials",
   microvariability: "QRS micro-variability",
   intra_qrs: "Intra-QRS potentials",

@@ -151,6 +151,8 @@ def itsom(axes: Axes, marker: Marker) -> None:
         ylim=(0, len(counts) + 1),
         xlabel="Winner",
         ylabel="Next winner",
+        xticks=range(0, len(marker["code"]) + 1, 4),
+        yticks=range(0, len(marker["code"]) + 1, 4),
         aspect="equal",
     )
 

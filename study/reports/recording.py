@@ -44,7 +44,9 @@ def _values(name: str, documents: Sequence[Document]) -> Markup | None:
             row[1] = tag(
                 "span",
                 row[1],
-                tag("span.note", f" (percentile {percentile} of {markers[0]['healthy_subjects']} healthy)"),
+                tag(
+                    "span.note", f" (percentile {percentile} among {markers[0]['healthy_subjects']} healthy)"
+                ),
             )
         rows += [row] * any(each is not None for each in found)
     return table(("", "Before", "After", "Change") if len(markers) == 2 else None, rows) if rows else None
