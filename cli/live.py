@@ -22,7 +22,7 @@ from .options import (
 # Each bed starts some minutes in, so that its slowest marker has a value when the page opens.
 _HEAD_START_S = 330
 _DEMO_BEDS = {
-    "healthy": "sim:healthy?seed=1&leads=15&ventricular_share=0.02",
+    "healthy": "sim:healthy?seed=1&leads=15&noise_uv=3&ventricular_share=0.02",
     "scarred": "sim:scarred?seed=2&leads=15",
     "runs-into-vt": "sim:scarred-vt?seed=3&leads=15",
 }

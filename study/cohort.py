@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -70,6 +71,10 @@ def _from_ptb(folder: Path, target: str) -> Cohort:
     return Cohort(cases, target, "infarction without VT" if target == "vt-among-infarction" else "healthy")
 
 
+def _fold(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).casefold()
+
+
 def _key(cell: str) -> str:
     return re.sub(r"[\W_]", "", cell).casefold()
 
@@ -101,7 +106,7 @@ def _rows(path: Path) -> list[tuple[int, list[str]]]:
 def _positive_labels(labels: Sequence[str], wanted: str | None) -> set[str]:
     found = sorted(set(labels))
     if wanted:
-        chosen = {label.strip().casefold() for label in wanted.split(",")}
+        chosen = {_fold(label.strip()) for label in wanted.split(",")}
     else:
         chosen = set(found) & _PLAINLY_POSITIVE or set(found) - _PLAINLY_NEGATIVE
     if not chosen or not chosen < set(found) or (not wanted and len(found) != 2):
@@ -121,11 +126,11 @@ def read_cohort(path: Path, positive: str | None = None) -> Cohort:
             raise InputError(f"{path}, line {number}: a recording, subject or label is empty; fill it in")
         if (first := seen.setdefault((path.parent / row[0]).resolve(), number)) != number:
             raise InputError(f"{path}, line {number}: {row[0]} is on line {first} as well; delete one")
-    labels = [row[2].casefold() for _, row in rows]
+    labels = [_fold(row[2]) for _, row in rows]
     chosen = _positive_labels(labels, positive)
     # "P01" and "p01" must not land on both sides of a split.
     cases = [
-        Case(path.parent / row[0], row[1].casefold(), label in chosen)
+        Case(path.parent / row[0], _fold(row[1]), label in chosen)
         for (_, row), label in zip(rows, labels, strict=True)
     ]
     return Cohort(cases, ", ".join(sorted(chosen)), ", ".join(sorted(set(labels) - chosen)))
