@@ -10,6 +10,8 @@ import numpy as np
 
 from ..analysis.arrays import Floats
 from ..analysis.beats.conditioning import MONITOR_RATE_HZ
+from ..analysis.delineation import find_qrs
+from ..analysis.errors import NotMeasurable
 from ..analysis.models.model import Model
 from ..analysis.rhythm_features import WINDOW, WINDOW_S, describe_wave
 from .alarms import AlarmBoard
@@ -23,6 +25,7 @@ _PERSISTENCE = 3  # windows, a second apart
 _CLEAR_S = 4.0
 _FASTEST_VT_BPM, _REGULAR = 250, 0.12
 _SURE_VENTRICULAR = 0.8
+_WIDE_VT_BPM, _WIDE_MS, _REACH = 150, 140, 60
 _QUIET_UV, _QUIET_SHARE = 150.0, 0.25
 
 
@@ -74,7 +77,7 @@ class RhythmWatch:
         self._run = deque[TrackedBeat](maxlen=settings.vt_beats)
         self._seen_s = {VT: -math.inf, VF: -math.inf}
         self._beyond_since_s: dict[str, float] = {}
-        self._beats_since_asystole = self._irregular = 0
+        self._beats_since_asystole = self._irregular = self._wide = 0
 
     @property
     def ventricular(self) -> bool:
@@ -156,7 +159,32 @@ class RhythmWatch:
         elif not rate_bpm:
             self._raise(VF, onset_s, now_s, "fast waves with no regular QRS")
 
+    def _qrs_width_ms(self) -> float:
+        """Of the median of the last beats, or zero if it cannot be told."""
+        steps = [round(beat.labelled.step) for beat in self._tracker.last(7)[:-1]]
+        beats = [
+            self._tracker.monitor.window(step - _REACH, step + _REACH)[self._rows[:_MOST_LEADS]]
+            for step in steps
+        ]
+        beat_uv = np.median(beats, axis=0)
+        if not len(beat_uv := beat_uv[np.isfinite(beat_uv).all(axis=1)]):
+            return 0.0
+        try:
+            onset, offset = find_qrs(beat_uv, MONITOR_RATE_HZ, _REACH)
+        except NotMeasurable:
+            return 0.0
+        return (offset - onset) * 1000 / MONITOR_RATE_HZ
+
+    def _check_wide(self, now_s: float) -> None:
+        """Labels compare beats with the patient's usual one. In someone connected during VT, that is the VT."""
+        rate_bpm = self._vt_rate_bpm(now_s) or 0
+        fast = rate_bpm >= max(_WIDE_VT_BPM, self._settings.vt_bpm) and not self._tracker.recent[-1].doubtful
+        self._wide = self._wide + 1 if fast and self._qrs_width_ms() >= _WIDE_MS else 0
+        if self._wide >= _PERSISTENCE:
+            self._raise(VT, now_s - WINDOW_S, now_s, f"a run of wide beats at {rate_bpm:.0f} per minute")
+
     def second(self, now_s: float) -> None:
+        self._check_wide(now_s)
         if self._detector:
             self._detect(self._detector, now_s)
         for kind, seen_s in self._seen_s.items():

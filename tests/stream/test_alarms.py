@@ -142,3 +142,8 @@ def test_real_fibrillation_is_alarmed_in_time(data):
         if alarm["priority"] == "high"
     ]
     assert 214.2 < min(raised_s) < 224.2
+
+
+@pytest.mark.parametrize("rate_bpm", [160, 220])
+def test_a_fast_narrow_rhythm_is_not_called_ventricular(rate_bpm):
+    assert simulate(15, heart_rate_bpm=rate_bpm, rr_variation_ms=3).alarm_kinds == {"tachycardia"}
