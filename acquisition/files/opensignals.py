@@ -58,6 +58,8 @@ def open_opensignals(path: Path, options: SourceOptions) -> Stored:
         counter_span = 16 if devices[0].device.startswith("bitalino") else 2**16
     except (IndexError, ValueError, RecursionError, msgspec.MsgspecError) as error:
         raise InputError(f"{path} has a damaged OpenSignals header ({error}): export it again") from None
+    if len(grid.numeric) < len(columns):
+        raise InputError(f"{path} has fewer columns than its header names: export it again")
     selection = select([channel for channel, _ in columns], options)
     zeros = np.array([columns[column][1] for column in selection.columns])
 

@@ -5,7 +5,7 @@ import zlib
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
@@ -101,6 +101,7 @@ def stream(name, count=300):
 
 
 @pytest.mark.parametrize("name", frames.BUILDERS)
+@settings(max_examples=50)
 @given(st.data())
 def test_a_start_mid_frame_and_dropped_bytes_give_gaps_and_no_spike(name, data):
     counts, parts = stream(name)

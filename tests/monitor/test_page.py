@@ -147,7 +147,7 @@ def test_the_demo_fills_every_panel_of_three_simulated_beds(hrecg, page):
     expect(page.locator("dialog[open]")).to_contain_text("Never validated on patients")
     page.keyboard.press("Escape")
     page.get_by_role("button", name="V2", exact=True).click()
-    page.get_by_label("Gain").select_option("20")
+    page.get_by_role("combobox", name="Gain").select_option("20")
     expect(page.locator(".live-strip .lead-labels span")).to_have_text(["V2", "X", "Y", "Z"])
     expect_moving_trace(page)
     page.get_by_role("button", name="Freeze").click()

@@ -52,7 +52,7 @@ def test_other_rhythms_raise_no_high_alarm(scenario):
 
 
 def test_four_ventricular_beats_are_no_vt_unless_the_bed_says_so():
-    episodes = (Episode("vt", 30, 1.4),)
+    episodes = (Episode("vt", 30, 1.85),)
     outcome = simulate(40, episodes=episodes)
     assert ([beat.label for beat in outcome.truth].count("V"), outcome.alarms) == (4, [])
     strict = Settings(alarms=AlarmSettings(vt_beats=3))

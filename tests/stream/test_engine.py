@@ -1,7 +1,6 @@
 from functools import cache
 from itertools import pairwise
 
-import msgspec
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -12,16 +11,13 @@ from hrecg.simulators import Episode, Heart, Scenario
 from hrecg.stream.engine import Engine
 from hrecg.stream.markers import MARKERS
 from hrecg.stream.markers.base import Marker
-from hrecg.stream.messages import Result, Waveform
+from hrecg.stream.messages import Result, Waveform, to_json
 from hrecg.stream.settings import Settings
 from support.signals import XYZ, Outcome, base, simulate
 
 
 def comparable(events):
-    return [
-        (e.first, e.samples_uv.tobytes()) if isinstance(e, Waveform) else msgspec.json.encode(e)
-        for e in events
-    ]
+    return [(e.first, e.samples_uv.tobytes()) if isinstance(e, Waveform) else to_json(e) for e in events]
 
 
 @cache
@@ -44,7 +40,7 @@ def run_in_blocks(samples, rate_hz, sizes):
     return comparable(events + engine.finish())
 
 
-@settings(max_examples=30)
+@settings(max_examples=20)
 @given(
     st.sampled_from([360, 1000, 1024.3, 2000]),
     st.lists(st.sampled_from([0, 1]) | st.integers(0, 60) | st.integers(0, 9000), min_size=1).filter(

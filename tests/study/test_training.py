@@ -207,7 +207,7 @@ def test_a_new_user_trains_a_model_and_sees_its_scores_over_mqtt(tmp_path, hrecg
     assert re.search(r"AUC +1.00 \(", done.stdout)
     assert (tmp_path / "r.html").read_text().count("data:image/svg") == 3
     assert "not validated on patients" in hrecg.run("models", "mine.json").stdout
-    assert len(list((tmp_path / "cache").rglob("*.json"))) == 12
+    assert len(list((tmp_path / "cache" / "hrecg").rglob("*.json"))) == 12
     tested = json.loads(
         hrecg.run("evaluate", "cohort.csv", "--model", "mine.json", "--json", "--jobs", 1).stdout
     )

@@ -10,6 +10,7 @@ import subprocess
 import sys
 import time
 from contextlib import AbstractContextManager
+from pathlib import Path
 
 import paho.mqtt.client as paho
 
@@ -63,6 +64,9 @@ class Processes(AbstractContextManager):
             **os.environ,
             "HRECG_STATE_DIR": str(self.folder / "state"),
             "XDG_CACHE_HOME": str(self.folder / "cache"),
+            "MPLCONFIGDIR": str(
+                Path(__file__).parents[2] / ".cache" / "matplotlib"
+            ),  # or each test scans the fonts
             **environment,
         }
         return [sys.executable, "-m", "hrecg.cli", *map(str, arguments)], {
