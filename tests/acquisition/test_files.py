@@ -16,6 +16,7 @@ from hrecg.acquisition.files import open_file
 from hrecg.acquisition.files.rr_list import read_rr
 from hrecg.acquisition.source import SourceOptions
 from hrecg.analysis.errors import InputError
+from support.data import present
 from support.frames import damaged
 from support.signals import base
 
@@ -223,7 +224,7 @@ def test_rr_in_seconds_are_not_taken_for_milliseconds(tmp_path):
 )
 def test_other_programs_wfdb_in_small_stretches(data, monkeypatch, name, rate_hz, leads):
     monkeypatch.setattr("hrecg.acquisition.files.wfdb_record._BLOCK_VALUES", 2800)
-    path = data / "formats" / "wfdb" / name
+    path = present(data / "formats") / "wfdb" / name
     info, samples = read(path)
     assert (info.rate_hz, info.leads) == (rate_hz, leads)
     whole = wfdb.rdrecord(str(path.with_suffix("")), smooth_frames=False).e_p_signal[: len(leads)]
@@ -231,7 +232,7 @@ def test_other_programs_wfdb_in_small_stretches(data, monkeypatch, name, rate_hz
 
 
 def test_other_programs_text_and_xdf(data):
-    folder = data / "formats"
+    folder = present(data / "formats")
     info, samples = read(folder / "SampleECG.txt")
     counts = np.loadtxt(folder / "SampleECG.txt")[:, 5]
     assert info.rate_hz == 1000
@@ -257,12 +258,14 @@ def test_other_programs_text_and_xdf(data):
 )
 def test_other_programs_files_that_are_refused(data, name, message):
     with pytest.raises(InputError, match=message):
-        read(data / "formats" / name)
+        read(present(data / "formats") / name)
 
 
 def test_a_foreign_bdf_equals_edfio(data):
-    signal = edfio.read_bdf(data / "formats" / "short_psg.bdf").signals[0]
-    assert_allclose(read(data / "formats" / "short_psg.bdf", leads="1=II")[1][:, 0], signal.data, atol=1e-6)
+    signal = edfio.read_bdf(present(data / "formats") / "short_psg.bdf").signals[0]
+    assert_allclose(
+        read(present(data / "formats") / "short_psg.bdf", leads="1=II")[1][:, 0], signal.data, atol=1e-6
+    )
 
 
 def xdf_bytes(count=300):

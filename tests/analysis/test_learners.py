@@ -28,6 +28,7 @@ from hrecg.analysis.learners import (
     prototypes,
 )
 from hrecg.analysis.learners.rbf import error_and_gradient, kernel_widths
+from support.data import present
 
 IRIS, SPECIES = load_iris(return_X_y=True)
 
@@ -162,7 +163,7 @@ def test_sammon_keeps_the_distances_of_a_plane_and_improves_on_pca():
 
 @pytest.mark.parametrize("prepare", [np.asarray, scale])
 def test_clustering_reproduces_pizzis_two_groups(data, prepare):
-    with (data / "pizzi-rqa-table.csv").open() as file:
+    with (present(data / "pizzi-rqa-table.csv")).open() as file:
         rows = list(csv.reader(file))[1:]
     groups = average_linkage(2).fit_predict(prepare(np.array([row[2:8] for row in rows], float)))
     assert adjusted_rand_score(groups, [row[8] for row in rows]) == 1

@@ -13,6 +13,7 @@ from hrecg.analysis import alternans, hrv, integral_map, intra_qrs, microvariabi
 from hrecg.analysis.delineation import smooth
 from hrecg.analysis.errors import InputError, NotMeasurable
 from hrecg.analysis.quality import assess_leads
+from support.data import present
 
 seeds = st.integers(0, 2**32)
 
@@ -171,7 +172,7 @@ def test_lead_noise_reads_white_noise_as_it_is(seed, size_uv):
 
 @pytest.fixture
 def torso(data):
-    folder = data / "bspm"
+    folder = present(data / "bspm")
     nodes = np.loadtxt(folder / "daltorso.leadlinks", skiprows=1, max_rows=117, dtype=int)[:, 1] - 1
     return np.loadtxt(folder / "case0001.dat", skiprows=4)[:, 6:][:, nodes].T, np.loadtxt(
         folder / "daltorso.pts"

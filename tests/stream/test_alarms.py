@@ -5,6 +5,7 @@ from hrecg.simulators import Episode, Heart
 from hrecg.stream.alarms import AlarmBoard
 from hrecg.stream.settings import AlarmSettings, Settings
 from hrecg.study import analyze
+from support.data import present
 from support.signals import Outcome, base, gaussian_ecg, simulate
 
 
@@ -130,7 +131,9 @@ def test_a_lead_that_comes_off_in_asystole_is_only_a_lead_off():
 @pytest.mark.parametrize("name", ["a103l", "v102s"])
 def test_the_bedside_monitors_false_alarms_are_not_repeated(data, name):
     assert [
-        alarm for alarm in analyze(data / "challenge2015" / name)["alarms"] if alarm["priority"] == "high"
+        alarm
+        for alarm in analyze(present(data / "challenge2015") / name)["alarms"]
+        if alarm["priority"] == "high"
     ] == []
 
 
@@ -138,7 +141,7 @@ def test_real_fibrillation_is_alarmed_in_time(data):
     """cu01 was trained on; its marked onset is at 214.2 s."""
     raised_s = [
         alarm["raised_s"]
-        for alarm in analyze(data / "cudb" / "cu01")["alarms"]
+        for alarm in analyze(present(data / "cudb") / "cu01")["alarms"]
         if alarm["priority"] == "high"
     ]
     assert 214.2 < min(raised_s) < 224.2
