@@ -5,11 +5,10 @@ from typing import Annotated
 
 from msgspec import Meta
 
-from ...analysis.beats.conditioning import MONITOR_RATE_HZ
 from ...analysis.itsom import trace_winners
 from ...analysis.rr_dynamics import rr_itsom
 from ..messages import Result
-from .base import Measurement, Needs
+from .base import Measurement
 from .results import rounded
 from .strips import Strip, StripMarker, StripResult, StripSettings
 
@@ -33,7 +32,6 @@ class ItsomResult(StripResult, kw_only=True):
 
 class ItsomMarker(StripMarker):
     name = "itsom"
-    needs = Needs(rate_hz=MONITOR_RATE_HZ)
     result_type = ItsomResult
     settings_type = ItsomSettings
     settings: ItsomSettings

@@ -9,7 +9,7 @@ from ...analysis import recurrence
 from ...analysis.beats.conditioning import MONITOR_RATE_HZ
 from ...analysis.rr_dynamics import rr_recurrence
 from ..messages import Result
-from .base import Measurement, Needs
+from .base import Measurement
 from .results import rounded_fields
 from .strips import Strip, StripMarker, StripResult, StripSettings
 
@@ -38,7 +38,6 @@ class RecurrenceResult(StripResult, kw_only=True):
 
 class RecurrenceMarker(StripMarker):
     name = "recurrence"
-    needs = Needs(rate_hz=MONITOR_RATE_HZ)
     result_type = RecurrenceResult
     settings_type = RecurrenceSettings
     settings: RecurrenceSettings

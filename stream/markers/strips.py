@@ -13,7 +13,7 @@ from ...analysis.leads import standard_name
 from ..averages import SettledBeat
 from ..messages import Result
 from ..settings import Beats, Seconds
-from .base import Bed, Marker, MarkerSettings
+from .base import Bed, Marker, MarkerSettings, Needs
 
 FEWEST_INTERVALS = 100
 
@@ -43,6 +43,7 @@ class Strip(NamedTuple):
 
 
 class StripMarker(Marker):
+    needs = Needs(rate_hz=MONITOR_RATE_HZ)
     settings: StripSettings
 
     def __init__(self, bed: Bed, settings: StripSettings) -> None:
