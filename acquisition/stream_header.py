@@ -41,10 +41,8 @@ def parse_stream_header(xml: str | bytes) -> StreamHeader:
     described = root.findall("desc/channels/channel")[:count]
     channels = []
     for node in described + [ElementTree.Element("channel")] * (count - len(described)):
-        label, signal = (
-            (node.findtext("label") or node.findtext("name") or "").strip(),
-            node.findtext("type", "").strip(),
-        )
+        label = (node.findtext("label") or node.findtext("name") or "").strip()
+        signal = node.findtext("type", "").strip()
         if label and signal and not standard_name(label) and signal.lower() not in label.lower():
             label = f"{signal} {label}"  # so that "3" of type EEG is not taken for a lead
         step = 1.0 if sample_format.startswith("int") else None

@@ -49,10 +49,8 @@ def lomb(time_s: Floats, values: Floats, step_hz: float, count: int) -> Floats:
     """The periodogram at step_hz, 2 * step_hz and so on. Each phase is turned on from the last, to save sines."""
     turn_cos, turn_sin = np.empty(len(values)), np.empty(len(values))
     for i in range(len(values)):
-        turn_cos[i], turn_sin[i] = (
-            math.cos(2 * math.pi * step_hz * time_s[i]),
-            math.sin(2 * math.pi * step_hz * time_s[i]),
-        )
+        turn_cos[i] = math.cos(2 * math.pi * step_hz * time_s[i])
+        turn_sin[i] = math.sin(2 * math.pi * step_hz * time_s[i])
     cos, sin, power = turn_cos.copy(), turn_sin.copy(), np.empty(count)
     for k in range(count):
         yc = ys = cc = cs = 0.0

@@ -115,11 +115,9 @@ def _describe(monitor: Floats, out: Floats) -> Floats:
     out[3], out[4] = _share_below(slope, 0.12), _share_below(x, 0.2)
     out[5], out[6] = math.log(slope_power / power), math.log(bend / count / slope_power + _TINY)
     out[7], out[8], out[9] = left / (2 * size + _TINY), best, math.log(period / _RATE_HZ)
-    out[10], out[11], out[12] = (
-        math.sqrt(weakest / strongest),
-        min(abs(third) / count / power**1.5, 4.0),
-        slow / whole,
-    )
+    out[10] = math.sqrt(weakest / strongest)
+    out[11] = min(abs(third) / count / power**1.5, 4.0)
+    out[12] = slow / whole
     return x
 
 

@@ -45,10 +45,8 @@ def find_tachograms(rr_ms: Floats, labels: Sequence[str]) -> Floats:
 
 def measure(tachograms_ms: Floats) -> Turbulence:
     """The onset is averaged over the beats. The slope is the steepest over five intervals of their mean."""
-    before, after = (
-        tachograms_ms[:, BEFORE - 2 : BEFORE].sum(axis=1),
-        tachograms_ms[:, -AFTER:][:, :2].sum(axis=1),
-    )
+    before = tachograms_ms[:, BEFORE - 2 : BEFORE].sum(axis=1)
+    after = tachograms_ms[:, -AFTER:][:, :2].sum(axis=1)
     mean_ms = tachograms_ms.mean(axis=0)
     slopes = np.correlate(mean_ms[-AFTER:], np.arange(-2, 3) / 10)
     return Turbulence(float(100 * np.mean(after / before - 1)), float(slopes.max()), mean_ms)

@@ -95,10 +95,8 @@ def false_alarms(mitdb, alarms):
         ("Challenge 2015", "challenge2015"),
     ):
         documents = Parallel(-1)(delayed(analyze)(path) for path in records_in(DATA / folder))
-        hours, raised = (
-            sum(d["source"]["duration_s"] for d in documents) / 3600,
-            [a for d in documents for a in d["alarms"]],
-        )
+        hours = sum(d["source"]["duration_s"] for d in documents) / 3600
+        raised = [a for d in documents for a in d["alarms"]]
         risks = sum(alarm["kind"].startswith("risk_") for alarm in raised)
         rows.append(
             (

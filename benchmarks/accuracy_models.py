@@ -37,10 +37,8 @@ def plain_features(rr_ms):
 
 def baselines(data):
     plain = np.array([plain_features(vt_onset.read_window(path)) for path in records_in(DATA / "mvtdb")])
-    data, logistic = (
-        replace(data, x=plain, fields=[Field("plain.all", None, range(8))]),
-        make_pipeline(StandardScaler(), LogisticRegression()),
-    )
+    data = replace(data, x=plain, fields=[Field("plain.all", None, range(8))])
+    logistic = make_pipeline(StandardScaler(), LogisticRegression())
     trials = {
         "Mean RR alone": (logistic, [0]),
         "Eight plain features, logistic regression": (logistic, range(8)),
@@ -69,10 +67,8 @@ def baselines(data):
 
 def shuffled(data, seed):
     """Whole subjects swap labels if each has one; otherwise labels are shuffled over all recordings."""
-    random, (names, first, subject) = (
-        np.random.default_rng(seed),
-        np.unique(data.subjects, return_index=True, return_inverse=True),
-    )
+    random = np.random.default_rng(seed)
+    (names, first, subject) = np.unique(data.subjects, return_index=True, return_inverse=True)
     pure = (data.y == data.y[first][subject]).all()
     return replace(
         data, y=data.y[first][random.permutation(len(names))][subject] if pure else random.permutation(data.y)

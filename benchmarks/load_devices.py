@@ -38,11 +38,9 @@ def worst_error_uv(sent, kept):
         while sum(map(len, held)) < len(block):
             held.append(next(sending))
         whole = np.vstack(held)
-        held, count, worst = (
-            [whole[len(block) :]],
-            count + len(block),
-            np.maximum(worst, np.abs(whole[: len(block)] - block).max()),
-        )
+        held = [whole[len(block) :]]
+        count = count + len(block)
+        worst = np.maximum(worst, np.abs(whole[: len(block)] - block).max())
     return count, worst
 
 
@@ -90,10 +88,8 @@ def main():
         for bed, process in beds.items():
             process.wait(60)
             statuses = heard.on(f"{bed}/status")
-            source, (count, worst_uv) = (
-                statuses[-1]["source"],
-                worst_error_uv(folder / f"{bed}.bdf", folder / bed),
-            )
+            source = statuses[-1]["source"]
+            (count, worst_uv) = worst_error_uv(folder / f"{bed}.bdf", folder / bed)
             lag_ms = 1000 * max(status["lag_s"] for status in statuses[5:])
             rows.append(
                 (

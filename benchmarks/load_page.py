@@ -43,10 +43,8 @@ def main():
         for stretch in range(1, 7):
             times_ms = page.evaluate(COUNT_FRAMES, STRETCH_S)
             session.send("HeapProfiler.collectGarbage")
-            heap_mb, nodes = (
-                session.send("Runtime.getHeapUsage")["usedSize"] / 1e6,
-                session.send("Memory.getDOMCounters")["nodes"],
-            )
+            heap_mb = session.send("Runtime.getHeapUsage")["usedSize"] / 1e6
+            nodes = session.send("Memory.getDOMCounters")["nodes"]
             rows.append((stretch * STRETCH_S, f"{len(times_ms) / STRETCH_S:.0f}", f"{heap_mb:.1f}", nodes))
         page.screenshot(path=CACHE / "ward.png")
     table(

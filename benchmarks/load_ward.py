@@ -19,10 +19,8 @@ RATE_HZ, BLOCK = 2000, 80
 def send(done):
     import pylsl  # after `common` has confined it
 
-    signal_uv, outlets = (
-        Heart("scarred", rate_hz=RATE_HZ).read(RATE_HZ * (DURATION_S + 300)).astype(np.float32),
-        [],
-    )
+    signal_uv = Heart("scarred", rate_hz=RATE_HZ).read(RATE_HZ * (DURATION_S + 300)).astype(np.float32)
+    outlets = []
     for bed in range(BEDS):
         info = pylsl.StreamInfo(f"ward-{bed}", "ECG", 3, RATE_HZ, "float32", f"ward-{bed}")
         info.set_channel_labels(["X", "Y", "Z"])
@@ -63,10 +61,8 @@ def main():
                 ward.cpu_percent()
             done.wait(DURATION_S / 5)
             statuses = heard.on("+/status")
-            last, lags_ms = (
-                {status["bed"]: status for status in statuses}.values(),
-                [1000 * s["lag_s"] for s in statuses],
-            )
+            last = {status["bed"]: status for status in statuses}.values()
+            lags_ms = [1000 * s["lag_s"] for s in statuses]
             losses = (
                 sum(status[key] for status in last)
                 for key in ("samples_lost", "messages_dropped", "updates_skipped")

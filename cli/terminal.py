@@ -114,10 +114,8 @@ def print_documents(names: Sequence[str], documents: Sequence[dict[str, Any]]) -
         ]
         return "\n".join(filter(None, (", ".join(values), summary.state(marker))))
 
-    overviews, columns = (
-        [summary.overview(document) for document in documents],
-        [printable(name) for name in names],
-    )
+    overviews = [summary.overview(document) for document in documents]
+    columns = [printable(name) for name in names]
     print_table(
         ("Recording", *columns), ((key, *(each.get(key, "") for each in overviews)) for key in overviews[0])
     )

@@ -97,9 +97,7 @@ def build_dataset(
     ends = np.cumsum([0, *map(len, rows[0])]).tolist() if rows else [0] * (len(wanted) + 1)
     fields = [Field(name, named, range(ends[i], ends[i + 1])) for i, (name, named) in enumerate(wanted)]
     x = np.array([np.concatenate(row) for row in rows]).reshape(len(rows), ends[-1])
-    y, subjects, names = (
-        np.array([c.positive for c in kept], bool),
-        np.array([c.subject for c in kept]),
-        np.array([c.path.name for c in kept]),
-    )
+    y = np.array([c.positive for c in kept], bool)
+    subjects = np.array([c.subject for c in kept])
+    names = np.array([c.path.name for c in kept])
     return Dataset(x, y, subjects, names, fields, simulated), skipped

@@ -42,11 +42,9 @@ def _weighted(truth: Flags, predicted: Predictions, weights: Floats) -> list[flo
     ranks = np.unique(predicted.scores, return_inverse=True)[1]
     positive, negative = np.bincount(ranks, weights * truth), np.bincount(ranks, weights * ~truth)
     auc = positive @ (negative.cumsum() - negative / 2) / (positive.sum() * negative.sum())
-    sensitivity, specificity, chance = (
-        tp / (tp + fn),
-        tn / (tn + fp),
-        (tp + fp) * (tp + fn) + (tn + fn) * (tn + fp),
-    )
+    sensitivity = tp / (tp + fn)
+    specificity = tn / (tn + fp)
+    chance = (tp + fp) * (tp + fn) + (tn + fn) * (tn + fp)
     balanced, kappa = (sensitivity + specificity) / 2, (tp + tn - chance) / (1 - chance)
     return [auc, tp + tn, balanced, sensitivity, specificity, tp / (tp + fp), tn / (tn + fn), kappa]
 

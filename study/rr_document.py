@@ -48,11 +48,9 @@ def rr_markers(rr_ms: Floats) -> dict[str, Result]:
 def analyze_rr(path: str | Path, *, models: Iterable[str | Path] = ()) -> Document:
     """Scores the last five minutes of a list of intervals in ms."""
     rr_ms = read_rr(Path(path))
-    duration_s, collector, risks = (
-        float(np.nansum(rr_ms)) / 1000,
-        Collector(),
-        RiskPanel(choose_models(models), None),
-    )
+    duration_s = float(np.nansum(rr_ms)) / 1000
+    collector = Collector()
+    risks = RiskPanel(choose_models(models), None)
     for name, result in rr_markers(rr_ms).items():
         update = Update("marker", name, duration_s, result)
         collector.take([update, *risks.update(update)])

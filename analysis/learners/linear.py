@@ -63,10 +63,8 @@ class KarhunenLoeve(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         x = validate_data(self, X, ensure_min_samples=2)
         count = min(self.n_components, max(len(x) // self.rows_per_component, 3), *x.shape)
         expansion = PCA(count, svd_solver="full").fit(x)
-        self.components_, self.explained_variance_ratio_ = (
-            expansion.components_,
-            expansion.explained_variance_ratio_,
-        )
+        self.components_ = expansion.components_
+        self.explained_variance_ratio_ = expansion.explained_variance_ratio_
         return self
 
     def transform(self, X: Floats) -> Floats:

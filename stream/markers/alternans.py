@@ -95,14 +95,10 @@ class AlternansMarker(Marker):
         with partial_result(result):
             if found.noise_uv > settings.noise_limit_uv and found.ratio < 3 * settings.ratio_limit:
                 raise NotMeasurable(f"noise {found.noise_uv:.1f} µV, limit {settings.noise_limit_uv:g}")
-            result.voltage_uv, result.peak_uv = (
-                round(float(found.voltage_uv), 2),
-                round(float(found.peak_uv), 2),
-            )
+            result.voltage_uv = round(float(found.voltage_uv), 2)
+            result.peak_uv = round(float(found.peak_uv), 2)
             result.ratio, result.positive = round(found.ratio, 1), positive
-            result.lead, result.spectrum_uv2 = (
-                self.bed.averages.st_t_leads[found.lead],
-                rounded(found.spectrum_uv2, 3),
-            )
+            result.lead = self.bed.averages.st_t_leads[found.lead]
+            result.spectrum_uv2 = rounded(found.spectrum_uv2, 3)
             mark_provisional(result, len(beats), settings.window_beats, "beats in a row", rr_ms / 1000)
         return result

@@ -100,10 +100,8 @@ class Bed:
         self, noise_uv: float, limit_uv: float, beats: int, min_beats: int, beat_s: float
     ) -> None:
         """Noise falls with the root of the number of beats: wait if that will be enough, and say so if not."""
-        needed, window = (
-            max(beats * (noise_uv / limit_uv) ** 2, min_beats),
-            self.settings.average.window_beats,
-        )
+        needed = max(beats * (noise_uv / limit_uv) ** 2, min_beats)
+        window = self.settings.average.window_beats
         noise = f"noise {noise_uv:.2f} µV, limit {limit_uv:g}" if noise_uv > limit_uv else ""
         if beats >= min_beats and needed > (window if beats >= window else 2 * window):
             raise NotMeasurable(f"{noise}: check the electrodes and mains hum, and let the patient rest")

@@ -124,8 +124,6 @@ class HrvMarker(Marker):
             if now_s < window_s:
                 mark_provisional(result, now_s, window_s, "s")
             elif covered_s < 0.7 * window_s:
-                result.status, result.reason = (
-                    "provisional",
-                    f"normal intervals cover only {covered_s:.0f} of {window_s:g} s",
-                )
+                result.status = "provisional"
+                result.reason = f"normal intervals cover only {covered_s:.0f} of {window_s:g} s"
         return result

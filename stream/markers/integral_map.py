@@ -83,14 +83,10 @@ class IntegralMapMarker(Marker):
             beats=average.beats,
         )
         if self._surface:
-            result.grid_uvs, result.electrodes = (
-                rounded(self._surface.grid(integrals), 1),
-                rounded(self._surface.electrodes, 3),
-            )
+            result.grid_uvs = rounded(self._surface.grid(integrals), 1)
+            result.electrodes = rounded(self._surface.electrodes, 3)
         mark_provisional(result, average.beats, FEWEST_BEATS, "sinus beats", beat_s)
         if np.isnan(integrals).any():
-            result.status, result.reason = (
-                "provisional",
-                "bad leads are left out: interpolating them needs electrode positions",
-            )
+            result.status = "provisional"
+            result.reason = "bad leads are left out: interpolating them needs electrode positions"
         return result

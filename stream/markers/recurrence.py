@@ -47,11 +47,9 @@ class RecurrenceMarker(StripMarker):
 
     def _measure(self, strip: Strip) -> Result:
         settings, x = self.settings, recurrence.standardise(strip.samples_uv)
-        dimension, delay, radius = (
-            settings.dimension,
-            round(settings.delay_ms * MONITOR_RATE_HZ / 1000),
-            settings.radius_sd,
-        )
+        dimension = settings.dimension
+        delay = round(settings.delay_ms * MONITOR_RATE_HZ / 1000)
+        radius = settings.radius_sd
         window = round(settings.window_s * MONITOR_RATE_HZ)
         plot = recurrence.recurrence_plot(x, dimension=dimension, delay=delay, radius=radius)
         result = RecurrenceResult(

@@ -31,10 +31,8 @@ class RrDynamicsMarker(Marker):
 
     def __init__(self, bed: Bed, settings: MarkerSettings) -> None:
         super().__init__(bed, settings)
-        self._rr_ms, self._doubtful = (
-            deque[float](maxlen=_MOST_INTERVALS),
-            deque[bool](maxlen=_MOST_INTERVALS),
-        )
+        self._rr_ms = deque[float](maxlen=_MOST_INTERVALS)
+        self._doubtful = deque[bool](maxlen=_MOST_INTERVALS)
         self._last_s = 0.0
 
     def observe(self, beat: SettledBeat) -> None:

@@ -88,10 +88,8 @@ def test_hrv_equals_neurokit(seed):
     import neurokit2
 
     nn_ms = intervals(seed)
-    ours, given_rr = (
-        hrv.measure(nn_ms, nn_ms.cumsum() / 1000),
-        {"RRI": nn_ms, "RRI_Time": nn_ms.cumsum() / 1000},
-    )
+    ours = hrv.measure(nn_ms, nn_ms.cumsum() / 1000)
+    given_rr = {"RRI": nn_ms, "RRI_Time": nn_ms.cumsum() / 1000}
     theirs = neurokit2.hrv_time(given_rr).iloc[0]
     assert ours[:5] == pytest.approx(
         [theirs[f"HRV_{name}"] for name in ("MeanNN", "SDNN", "RMSSD", "pNN50", "HTI")]

@@ -101,11 +101,9 @@ def test_quantify_refuses_what_it_cannot_embed(x, delay):
 @given(st.integers(0, 999), st.sampled_from([12, 15]))
 def test_itsom_equals_a_plain_winner_take_all_layer(seed, units):
     x = np.sin(np.arange(400) / 3.3) + np.random.default_rng(seed).normal(0, 0.7, 400)
-    frames, weights, winners = (
-        sliding_window_view((x - x.mean()) / x.std(), 40)[::10],
-        np.zeros((units, 40)),
-        [],
-    )
+    frames = sliding_window_view((x - x.mean()) / x.std(), 40)[::10]
+    weights = np.zeros((units, 40))
+    winners = []
     for frame in [*frames] * 20:
         winners.append(((weights - frame) ** 2).sum(axis=1).argmin())
         weights[winners[-1]] += 0.03 * (frame - weights[winners[-1]])

@@ -89,10 +89,8 @@ def test_qt_variability_returns_the_shifts_put_in():
 
 def test_hrv_and_ectopy_counts_follow_the_true_beats():
     outcome = simulate(1000, ventricular_share=0.03, supraventricular_share=0.02, seed=3)
-    times_s, labels = (
-        np.array([beat.time_s for beat in outcome.truth]),
-        np.array([beat.label for beat in outcome.truth]),
-    )
+    times_s = np.array([beat.time_s for beat in outcome.truth])
+    labels = np.array([beat.label for beat in outcome.truth])
     nn_ms = np.where((labels[1:] == "N") & (labels[:-1] == "N"), 1000 * np.diff(times_s), np.nan)
     recent, marker = nn_ms[times_s[1:] > 700], outcome.marker("hrv")
     assert marker.status == "ready"
