@@ -68,7 +68,7 @@ class Selection(NamedTuple):
 
     def take(self, values: Floats) -> Floats:
         """The chosen leads in µV, from (samples, channels) as the source has them."""
-        return np.asarray(values[:, self.columns] * self.scale_uv)
+        return np.asarray(values.take(self.columns, axis=1) * self.scale_uv)
 
     def info(
         self, kind: str, *, duration_s: float | None = None, replay: bool = False, simulated: bool = False

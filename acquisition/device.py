@@ -14,6 +14,7 @@ from .timing import LONGEST_GAP_S, Piece, with_gaps
 
 log = logging.getLogger(__name__)
 POLL_S = 0.1
+GATHER_S = 0.01  # between reads, so that a fast device does not cost a call for every sample
 SILENT_POLLS = 20  # counted, not timed, so that a pause of this process is not taken for the device's
 _RETRY_S = 1.0
 

@@ -1,5 +1,6 @@
 """Lab Streaming Layer streams."""
 
+import time
 from dataclasses import dataclass, replace
 from typing import Any
 from urllib.parse import parse_qsl
@@ -11,7 +12,7 @@ from pylsl.util import TimeoutError as LslTimeout
 
 from ..analysis.errors import InputError
 from .channels import select
-from .device import POLL_S, SILENT_POLLS, Device
+from .device import GATHER_S, POLL_S, SILENT_POLLS, Device
 from .source import SourceInfo, SourceLost, SourceOptions
 from .stream_header import parse_stream_header
 from .timing import GapFinder, Piece
@@ -64,6 +65,7 @@ class LslSource(Device):
         self._inlet: Any = None
         self._searches = _FIRST_SEARCHES
         self._silent = 0
+        self._pulled_s = 0.0
 
     def _find(self) -> tuple[StreamSummary, Any]:
         for _ in range(self._searches):
@@ -106,17 +108,22 @@ class LslSource(Device):
         return replace(self._selection.info("LSL stream"), simulated=header.simulated)
 
     def poll(self) -> list[Piece]:
+        # A sender of larger chunks never waits here.
+        if (wait_s := self._pulled_s + GATHER_S - time.monotonic()) > 0:
+            time.sleep(wait_s)
         try:
             samples, times_s = self._inlet.pull_chunk(POLL_S, 4096, min_samples=1, as_numpy=True)
         except (LostError, LslTimeout):
             raise SourceLost("the LSL stream has closed") from None
+        self._pulled_s = time.monotonic()
         self._silent = 0 if len(times_s) else self._silent + 1
         if self._silent >= SILENT_POLLS:
             raise SourceLost("the LSL stream sends nothing")
         if not len(times_s):
             return []
         self.lag_s = max(pylsl.local_clock() - float(times_s[-1]), 0.0)
-        pieces = self._gaps.push(self._selection.take(samples), np.nan_to_num(np.asarray(times_s)))
+        times_s[~np.isfinite(times_s)] = 0
+        pieces = self._gaps.push(self._selection.take(samples), times_s)
         self.warning = self._gaps.warning
         return pieces
 

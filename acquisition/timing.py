@@ -92,7 +92,8 @@ class GapFinder:
                 self._learn_tolerance()
             window = round(max(0.3 * self._rate_hz, self._tolerance))
             before = self._recent[-1:] if len(self._recent) else self._late[:1]
-            jumps = np.flatnonzero(np.diff(self._late[: self._memory], prepend=before) > self._tolerance)
+            late = np.concatenate([before, self._late[: self._memory]])
+            (jumps,) = (late[1:] - late[:-1] > self._tolerance).nonzero()
             clear = int(jumps[0]) if len(jumps) else min(len(self._late), self._memory)
             if not clear:
                 if len(self._late) < window and not final:

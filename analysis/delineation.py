@@ -1,13 +1,12 @@
 """The bounds of the QRS and of the T wave in an averaged beat, from all its leads together."""
 
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
-from .arrays import Floats, vector_kernel
+from .arrays import Floats
 from .errors import NotMeasurable
+from .filters import smooth
 
 _SMALLEST_T_UV = 25.0  # RMS over the leads
 # Each wave ends where the signal's speed has fallen to this share of its highest.
@@ -21,34 +20,6 @@ class Bounds(NamedTuple):
     qrs_offset: float
     t_peak: float
     t_end: float
-
-
-@cache
-def _gaussian(spread: float, order: int) -> Floats:
-    impulse = np.zeros(2 * round(4 * spread) + 1)
-    impulse[len(impulse) // 2] = 1
-    return np.asarray(ndimage.gaussian_filter1d(impulse, spread, order=order, mode="constant"))
-
-
-@vector_kernel
-def _convolve(x: Floats, taps: Floats) -> Floats:
-    """Along each row, whose ends are held."""
-    out, reach = np.zeros(x.shape), len(taps) // 2
-    padded = np.empty(x.shape[1] + 2 * reach)
-    for lead in range(len(x)):
-        for i in range(len(padded)):
-            padded[i] = x[lead, min(max(i - reach, 0), x.shape[1] - 1)]
-        target = out[lead]
-        for k in range(len(taps)):
-            tap, source = taps[len(taps) - 1 - k], padded[k:]
-            for i in range(len(target)):
-                target[i] += tap * source[i]
-    return out
-
-
-def smooth(x: Floats, spread: float, order: int = 0) -> Floats:
-    """A Gaussian filter along each row, or its derivative."""
-    return _convolve(np.ascontiguousarray(x, float), _gaussian(spread, order))
 
 
 def _speed(beat_uv: Floats, spread: float) -> Floats:

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from .arrays import Floats, vector_kernel
+from .arrays import Floats
+from .kernels import vector_kernel
 
 BANDS_HZ = {"vlf": (0.0033, 0.04), "lf": (0.04, 0.15), "hf": (0.15, 0.4)}
 _SHORTEST_S = {"vlf": 240, "lf": 100, "hf": 50}

@@ -119,9 +119,8 @@ class Unwrapped:
     def __init__(self, positions: Floats) -> None:
         low, high = positions.min(axis=0), positions.max(axis=0)
         x, y, z = ((positions - (low + high) / 2) / np.maximum(high - low, 1e-9)).T
-        self.electrodes: Floats = np.column_stack(
-            [np.arctan2(-z, -x) / (2 * np.pi) % 1, y + 0.5]
-        )  # from 0 to 1
+        around = np.arctan2(-z, -x) / (2 * np.pi) % 1
+        self.electrodes: Floats = np.column_stack([around, y + 0.5])  # from 0 to 1
         grid = np.stack(
             np.meshgrid(np.linspace(0, 1, GRID_SHAPE[1]), np.linspace(0, 1, GRID_SHAPE[0])), axis=-1
         )

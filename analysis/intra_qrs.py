@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
-from .arrays import Floats, vector_kernel
+from .arrays import Floats
+from .kernels import vector_kernel
 
 RATE_HZ = 2000
 SPREADS, COUNTS = np.arange(1, 21), np.arange(2, 41, 2)

@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .arrays import Floats, Ints, kernel
+from .arrays import Floats, Ints
 from .errors import NotMeasurable
+from .kernels import kernel
 from .recurrence import standardise
 
 

@@ -16,9 +16,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage, signal
 
 from .arrays import Floats
-from .beats.alignment import filter_rows
 from .delineation import first_rest
 from .errors import NotMeasurable
+from .filters import filter_rows
 
 LOW_AMPLITUDE_UV = 40.0
 _OFFSET_FLOOR_UV, _ONSET_FLOOR_UV = 3.0, 2.0

@@ -9,7 +9,8 @@ from functools import cache
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from .arrays import Floats, Ints, vector_kernel
+from .arrays import Floats, Ints
+from .kernels import vector_kernel
 
 QRS_START_MS, QRS_SAMPLES = -60, 141
 ST_T_START_MS, ST_T_SAMPLES = 80, 281

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Floats, kernel, vector_kernel
+from .arrays import Floats
+from .kernels import kernel, vector_kernel
 
 _PIECES = 8
 _LARGEST_ECG_UV, _SMALLEST_QRS_UV = 20_000.0, 40.0

@@ -8,7 +8,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from .arrays import Floats, Ints, kernel
+from .arrays import Floats, Ints
+from .kernels import kernel
 
 WORD = 64
 _ONE, _TOP = np.uint64(1), np.uint64(63)

@@ -5,8 +5,9 @@ import math
 import numpy as np
 from scipy import signal
 
-from .arrays import Floats, vector_kernel
+from .arrays import Floats
 from .beats.conditioning import MONITOR_RATE_HZ
+from .kernels import vector_kernel
 from .recurrence import quantify
 
 WINDOW_S = 5

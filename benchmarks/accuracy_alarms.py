@@ -12,6 +12,7 @@ from hrecg.analysis.rhythm_features import RECURRENCE_FEATURES
 from hrecg.study import analyze
 from hrecg.study.recipes import detector
 from hrecg.study.recipes.annotated import read_mitdb, records_in
+from hrecg.study.recipes.rhythm_windows import FEATURES, gather
 from hrecg.study.recipes.rhythms import rhythm_records
 from support.signals import Outcome
 
@@ -94,6 +95,9 @@ def false_alarms(mitdb, alarms):
         ("PTB, 10 s each", "ptbdb-10s"),
         ("Challenge 2015", "challenge2015"),
     ):
+        if not (DATA / folder).is_dir():
+            print(f"Left out: {name}, which needs {DATA / folder}")
+            continue
         documents = Parallel(-1)(delayed(analyze)(path) for path in records_in(DATA / folder))
         hours = sum(d["source"]["duration_s"] for d in documents) / 3600
         raised = [a for d in documents for a in d["alarms"]]
@@ -111,9 +115,9 @@ def false_alarms(mitdb, alarms):
 
 
 def main():
-    windows, records = detector.gather(DATA), rhythm_records(DATA)
+    windows, records = gather(DATA), rhythm_records(DATA)
     models = detector.held_out_models(windows)
-    wider = detector.held_out_models(windows, range(len(detector.FEATURES) + len(RECURRENCE_FEATURES)))
+    wider = detector.held_out_models(windows, range(len(FEATURES) + len(RECURRENCE_FEATURES)))
     rows = [
         (name, *detector.window_accuracy(windows, each).values())
         for name, each in (("As shipped", models), ("With recurrence", wider))

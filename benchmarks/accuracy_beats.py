@@ -11,7 +11,8 @@ from wfdb import processing
 
 from common import DATA, percent, table
 from hrecg.analysis.beats.trigger import QrsTrigger
-from hrecg.study.recipes.annotated import add_noise, read_mitdb, read_noise, records_in
+from hrecg.study.recipes.annotated import read_mitdb, records_in
+from hrecg.study.recipes.noise import add_noise, read_noise
 from hrecg.study.scoring import Tally, tally_beats
 from support.signals import Outcome
 

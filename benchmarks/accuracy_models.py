@@ -98,7 +98,9 @@ def main():
         rows,
     )
     rows = []
-    for record in (record for record in ptb_records(DATA / "ptbdb") if not record.healthy):
+    for record in (
+        record for record in ptb_records(DATA / "ptbdb") if record.diagnosis == "Myocardial infarction"
+    ):
         risks = analyze(record.path)["risks"]
         shown = (risks[name] for name in ("late_potentials", *SHIPPED_RISKS) if name != "vt_onset")
         rows.append(
@@ -113,7 +115,7 @@ def main():
             )
         )
     table(
-        "The infarction records, which no model saw",
+        "The infarction records, which no model saw if there is a ptbdb-10s",
         ("Subject", "late_potentials", "substrate", "repolarisation"),
         rows,
     )

@@ -14,19 +14,19 @@ from common import table
 from hrecg.acquisition.source import Source, SourceInfo
 from hrecg.cli.serving import run_async
 from hrecg.simulators import SCENARIOS, Episode, Heart
+from hrecg.stream.broker import Broker
 from hrecg.stream.engine import Engine
 from hrecg.stream.markers import MARKERS
 from hrecg.stream.messages import Alarm, Beat
-from hrecg.stream.mqtt import Broker
-from hrecg.stream.pipeline import BedPlan, run_beds
+from hrecg.stream.pipeline import BedPlan
 from hrecg.stream.settings import Settings
+from hrecg.stream.supervisor import run_beds
 from hrecg.stream.warmup import warm_up
 from support.processes import Mosquitto
 
 RATE_HZ, BLOCK, PRELUDE_S, DURATION_S = 2000, 40, 320, 180
-SETTINGS = Settings(
-    markers={kind.name: {"period_s": 1} for kind in MARKERS}
-)  # far more often than by default
+# Far more often than by default.
+SETTINGS = Settings(markers={kind.name: {"period_s": 1} for kind in MARKERS})
 
 
 def blocks():

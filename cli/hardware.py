@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from .options import POSITIVE, SPEED, source_options
+from .options import POSITIVE, SPEED, chosen_source_options, source_options
 
 if TYPE_CHECKING:
     from ..acquisition.source import Stored
@@ -120,15 +120,12 @@ def simulate(what: str, target: str, **flags: Any) -> None:
     The scenarios are healthy, late-potentials, variable-conduction, intra-qrs-notches, alternans, ectopy,
     bundle-branch-block, atrial-fibrillation, vt, vf, asystole, scarred, scarred-vt, twelve-lead and torso.
     """
-    from ..acquisition.source import SourceOptions
     from ..simulators.playback import Script
     from .sources import open_stored
 
     if re.fullmatch(r"[\w-]+(\?.*)?", what) and not (Path(what).exists() or Path(f"{what}.hea").exists()):
         what = f"sim:{what}"
-    source = open_stored(
-        what, SourceOptions(**{key: flags[key] for key in ("rate_hz", "units", "leads", "stream")})
-    )
+    source = open_stored(what, chosen_source_options(flags))
     endless_file = target not in ("serial", "lsl") and (what.startswith("sim:") or flags["loop"])
     script = Script(
         loop=flags["loop"],

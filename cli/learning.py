@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from .options import FILE, cohort_options, settings_options, source_options
+from .options import FILE, chosen_source_options, cohort_options, settings_options, source_options
 
 if TYPE_CHECKING:
     from ..study.cohort_job import Evaluation
@@ -51,7 +51,7 @@ def _design(flags: dict[str, Any]) -> "Design":
 
     from ..analysis.errors import InputError
     from ..study.designs import DESIGNS
-    from .ward_file import settings_values
+    from .settings import settings_values
 
     if flags["recipe"] not in DESIGNS:
         raise InputError(f"there is no recipe {flags['recipe']!r}: choose from {', '.join(DESIGNS)}")
@@ -66,7 +66,6 @@ def _design(flags: dict[str, Any]) -> "Design":
 
 
 def _evaluate(path: Path, flags: dict[str, Any], model_file: str | None = None) -> "Evaluation":
-    from ..acquisition.source import SourceOptions
     from ..analysis.models.model import SHIPPED_RISKS, shipped_model
     from ..stream.messages import to_json
     from ..stream.risks import load_user_model
@@ -75,8 +74,8 @@ def _evaluate(path: Path, flags: dict[str, Any], model_file: str | None = None) 
     from ..study.dataset import build_dataset
     from ..study.features import Extraction, measure_all
     from ..study.splits import DEFAULT_REPEATS
+    from .settings import check_settings, settings_values
     from .terminal import print_evaluation, printable, progress_bar
-    from .ward_file import check_settings, settings_values
 
     model = model_file and (
         shipped_model(model_file) if model_file in SHIPPED_RISKS else load_user_model(model_file)
@@ -84,7 +83,7 @@ def _evaluate(path: Path, flags: dict[str, Any], model_file: str | None = None) 
     inputs = [each.name for each in model.inputs] if model else _design(flags).inputs
     cohort = read_cohort(path, flags["positive"])
     how = Extraction(
-        options=SourceOptions(**{key: flags[key] for key in ("rate_hz", "units", "leads", "stream")}),
+        options=chosen_source_options(flags),
         settings=check_settings(settings_values(flags["settings_file"], flags["changes"])),
         rr_lists=flags["rr"],
     )

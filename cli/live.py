@@ -82,15 +82,8 @@ def run(
     from ..acquisition.config import convert, read_toml
     from ..analysis.errors import InputError
     from .serving import serve_ward
-    from .ward_file import (
-        BedSection,
-        BrokerSection,
-        PageSection,
-        WardFile,
-        from_flags,
-        merge,
-        settings_values,
-    )
+    from .settings import merge, settings_values
+    from .ward_file import BedSection, BrokerSection, PageSection, WardFile, from_flags
 
     bed = from_flags(BedSection, flags)
     if bool(source) == bool(config) or (config and bed):

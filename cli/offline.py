@@ -31,8 +31,8 @@ def analyze(
     """Run the engine over a recording at full speed."""
     from .. import study
     from .compiling import showing_compilation
+    from .settings import check_settings, settings_values
     from .terminal import print_documents, progress_bar
-    from .ward_file import check_settings, settings_values
 
     settings = check_settings(settings_values(flags.pop("settings_file"), flags.pop("changes")))
     paths, documents = [file, *filter(None, [compare])], []

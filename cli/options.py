@@ -3,9 +3,12 @@
 import math
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
+
+if TYPE_CHECKING:
+    from ..acquisition.source import SourceOptions
 
 F = TypeVar("F", bound=Callable[..., Any])
 FILE = click.Path(dir_okay=False, path_type=Path)
@@ -48,6 +51,14 @@ source_options = _all(
     click.option("--leads", help="Pick or name leads: X,Y,Z or 1=X,2=Y,3=Z or ch4=II, or all."),
     click.option("--stream", help="Which stream of an XDF file: its name, source id or number."),
 )
+
+
+def chosen_source_options(flags: dict[str, Any]) -> "SourceOptions":
+    from ..acquisition.source import SourceOptions
+
+    return SourceOptions(**{key: flags[key] for key in ("rate_hz", "units", "leads", "stream")})
+
+
 settings_options = _all(
     click.option("--settings", "settings_file", type=FILE, help="A TOML file of analysis settings."),
     click.option(

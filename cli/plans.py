@@ -8,11 +8,12 @@ from pathlib import Path
 from msgspec.structs import asdict, replace
 
 from ..analysis.errors import InputError
-from ..stream.mqtt import BrokerError
+from ..stream.broker import BrokerError
 from ..stream.pipeline import BedPlan
 from ..stream.risks import choose_models
+from .settings import check_settings, merge
 from .sources import open_source
-from .ward_file import WardFile, check_bed_id, check_settings, external_broker, merge, resolve
+from .ward_file import WardFile, check_bed_id, external_broker, resolve
 
 
 def plan_beds(ward: WardFile, state: Path, folder: Path, *, from_file: bool) -> list[BedPlan]:

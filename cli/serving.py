@@ -14,8 +14,8 @@ from typing import TypeVar
 
 import click
 
+from ..stream.broker import Broker
 from ..stream.messages import NOTICE
-from ..stream.mqtt import Broker
 from .ward_file import PageSection, WardFile, external_broker, resolve
 
 T = TypeVar("T")
@@ -87,7 +87,7 @@ def serve_ward(
     duration_s: float | None = None,
 ) -> int:
     """Returns the exit code. `duration_s` is by the clock."""
-    from ..stream.pipeline import run_beds
+    from ..stream.supervisor import run_beds
     from ..stream.warmup import warm_up
     from .compiling import showing_compilation
     from .plans import plan_beds

@@ -1,17 +1,16 @@
 """What a live command is to do: the sections of ward.toml, which the flags fill as well."""
 
-import tomllib
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
 
 from msgspec import Meta, field
 
-from ..acquisition.config import Section, convert, read_toml
+from ..acquisition.config import Section
 from ..analysis.errors import InputError
+from ..stream.broker import Broker
 from ..stream.messages import BED_ID
-from ..stream.mqtt import Broker
-from ..stream.settings import Positive, Settings
+from ..stream.settings import Positive
 
 Port = Annotated[int, Meta(ge=0, le=65535)]
 S = TypeVar("S", bound=Section)
@@ -75,38 +74,6 @@ def from_flags(kind: type[S], flags: Mapping[str, Any]) -> dict[str, Any]:
         return str(value.absolute()) if isinstance(value, Path) else value
 
     return {key: plain(flags[key]) for key in kind.__struct_fields__ if flags.get(key) not in (None, ())}
-
-
-def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    merged = dict(base)
-    for key, value in changes.items():
-        nested = isinstance(value, dict) and isinstance(merged.get(key), dict)
-        merged[key] = merge(merged[key], value) if nested else value
-    return merged
-
-
-def settings_values(file: Path | None, changes: Sequence[str]) -> dict[str, Any]:
-    values = read_toml(file) if file else {}
-    for change in changes:
-        key, _, text = change.partition("=")
-        for written in (text, repr(text)):  # a value that is not TOML is a string
-            try:
-                values = merge(values, tomllib.loads(f"{key} = {written}"))
-                break
-            except tomllib.TOMLDecodeError:
-                continue
-        else:
-            raise InputError(f"--set {change!r} is not KEY=VALUE: write it as average.window_beats=200")
-    return values
-
-
-def check_settings(values: Mapping[str, Any], where: str = "") -> Settings:
-    from ..stream.marker_panel import marker_settings
-    from ..stream.markers import MARKERS
-
-    settings = convert(values, Settings, where)
-    marker_settings(settings, MARKERS, where and f"{where}.")
-    return settings
 
 
 def check_bed_id(bed: str) -> None:

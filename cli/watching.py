@@ -8,8 +8,9 @@ import click
 import msgspec
 
 from ..monitor.ward import Samples, Ward
+from ..stream.broker import Broker
 from ..stream.messages import EVIDENCE_WORDS, ROOT, Alarm, Received, Risk, Status
-from ..stream.mqtt import Broker, Connection, task_group
+from ..stream.mqtt import Connection, task_group
 from .terminal import describe_risk, printable
 
 _COLOURS = {"high": "red", "medium": "yellow", "low": "cyan"}

@@ -11,7 +11,8 @@ import msgspec
 from aiohttp import web
 
 from ..stream import messages
-from ..stream.mqtt import Broker, Connection, task_group
+from ..stream.broker import Broker
+from ..stream.mqtt import Connection, task_group
 from .access import HEADERS, Access, MonitorError
 from .archivist import Archivist
 from .history import History

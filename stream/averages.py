@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..analysis.arrays import Flags, Floats
-from ..analysis.beats.alignment import SINC_REACH, resample_at
 from ..analysis.beats.averaging import AFTER_S, BEFORE_S, NoiseGate, SlidingAverage
 from ..analysis.beats.conditioning import MONITOR_RATE_HZ
+from ..analysis.filters import SINC_REACH, resample_at
 from ..analysis.leads import find_xyz, spread_rows
 from .beats import BeatTracker, TrackedBeat
 from .messages import Beat

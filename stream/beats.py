@@ -9,12 +9,13 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from ..analysis.arrays import Floats, History
+from ..analysis.arrays import Floats
 from ..analysis.beats.alignment import Aligner, Alignment
 from ..analysis.beats.conditioning import MONITOR_RATE_HZ
 from ..analysis.beats.judge import DEAD, LOOK_AHEAD
 from ..analysis.beats.labels import Labelled, Labeller
 from ..analysis.beats.trigger import QrsTrigger
+from ..analysis.history import History
 from ..analysis.leads import find_xyz, spread_rows
 from ..analysis.network import Network
 from ..analysis.quality import implausible_amplitude

@@ -9,7 +9,7 @@ from typing import Any
 
 import amqtt.broker
 
-from .mqtt import Broker, BrokerError
+from .broker import Broker, BrokerError
 
 
 class _Broker(amqtt.broker.Broker):  # type: ignore[misc]

@@ -120,9 +120,8 @@ class MarkerPanel:
                 measurement = error
             if marker in self._never:
                 self._due_s[marker] = math.inf
-            elif isinstance(
-                measurement, Learning
-            ):  # so that its progress moves, and its first value is prompt
+            elif isinstance(measurement, Learning):
+                # Sooner, so that its progress moves and its first value is prompt.
                 self._due_s[marker] = min(self._due_s[marker], now_s + _LEARNING_PERIOD_S)
             jobs.append(Job(marker, now_s, measurement))
         return jobs

@@ -15,6 +15,7 @@ ROOT = "hrecg/v1"
 BED_ID = re.compile(r"[A-Za-z0-9_-]{1,64}")
 NAME = re.compile(r"[a-z][a-z0-9_]{0,47}")
 
+# The model format has the same list: the monitor imports this file, and may not import `analysis`.
 Evidence = Literal["published_rule", "patient_outcomes", "patient_diagnoses", "simulated_cases"]
 Priority = Literal["high", "medium", "low"]
 EVIDENCE_WORDS: dict[str, str] = {

@@ -3,9 +3,8 @@
 import asyncio
 import logging
 import time
-from collections import deque
 from collections.abc import Iterable, Sequence
-from concurrent.futures import Executor, ThreadPoolExecutor
+from concurrent.futures import Executor
 from contextlib import closing, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -18,10 +17,12 @@ from ..acquisition.source import Source, SourceInfo, SourceLost
 from ..analysis.errors import InputError
 from ..analysis.models.model import Model
 from .alarms import new_run
+from .broker import Broker, BrokerError
 from .engine import Engine
+from .head_start import HeadStart
+from .job_queue import JobQueue
 from .marker_panel import Job
 from .markers import PUBLISHED
-from .markers.base import Marker
 from .messages import (
     Alarm,
     Beat,
@@ -35,7 +36,7 @@ from .messages import (
     Waveform,
     encode_waveform,
 )
-from .mqtt import Broker, BrokerError, task_group
+from .mqtt import task_group
 from .outbox import Outbox
 from .publisher import Publisher
 from .reader import Arrival, Reader
@@ -43,9 +44,7 @@ from .settings import Settings
 
 log = logging.getLogger(__name__)
 _HEARTBEAT_S = 1.0
-_MOST_JOBS = 32
 _REOPEN_S = 3.0
-_FULL_DETAIL_S = 12.0  # the end of a head start, which fills the screen
 _FAILURES = _FAILED, _BAD_SOURCE, _ABSENT = (
     "the bed failed",
     "the source cannot be used",
@@ -70,10 +69,11 @@ class LiveBed:
     """The engine's quick part runs on the event loop, and its jobs in `worker`."""
 
     def __init__(self, plan: BedPlan, broker: Broker, worker: Executor) -> None:
-        self._plan, self._broker, self._worker = plan, broker, worker
+        self._plan, self._broker = plan, broker
+        self._paced = plan.source if isinstance(plan.source, Paced) else None
         self.run_id = new_run()
-        self._jobs = deque[Job]()
-        self._job_waiting, self._jobs_done = asyncio.Event(), asyncio.Event()
+        self._jobs = JobQueue(worker)
+        self._head_start = HeadStart(self._paced.head_start_s if self._paced else 0)
         self._risk_states: dict[str, tuple[str, bool | None]] = {}
         self._recorder: Recorder | None = None
         self._warned: str | None = None
@@ -81,9 +81,6 @@ class LiveBed:
         self._info: SourceInfo | None = None
         self._stop = asyncio.Event()
         self._lag_s = 0.0
-        self._skipped = 0
-        self._put_off: dict[Marker, Job] = {}
-        self._thinned_until_s = 0.0
 
     def stop(self) -> None:
         """End in good order: `run` returns once all is published."""
@@ -136,7 +133,7 @@ class LiveBed:
                     await asyncio.wait_for(self._stop.wait(), _REOPEN_S)
                     return
         async with task_group() as tasks:
-            helpers = [tasks.create_task(job) for job in (self._beat_heart(), self._work())]
+            helpers = [tasks.create_task(job) for job in (self._beat_heart(), self._jobs.work(self._absorb))]
             if not isinstance(self._plan.source, Device):  # these can wait, so that their start is not lost
                 await self.publisher.connection.tried.wait()
             await self._pump(self._info)
@@ -154,11 +151,9 @@ class LiveBed:
                 reader.stop()
             while arrival := await reader.next():
                 self._take(arrival)
-                if isinstance(self._plan.source, Paced) and (
-                    self._plan.source.rushing or self._plan.source.speed > 1
-                ):
+                if self._paced and (self._paced.rushing or self._paced.speed > 1):
                     await self._catch_up()
-            self._dispatch([*self._take_put_off(), *self.engine.final_jobs()])
+            self._dispatch([*self._head_start.take_put_off(), *self.engine.final_jobs()])
             await self._catch_up()
         finally:
             reader.stop()
@@ -178,47 +173,17 @@ class LiveBed:
             log.warning("%s: %s", self._plan.bed, warning)
             self._warned = warning
         items = [*engine.take_alarms(), *engine.feed(arrival.samples_uv)]
-        self._dispatch(self._thin(items) if self._far_ahead else [*self._take_put_off(), *items])
+        self._dispatch(self._head_start.thin(items, engine.time_s))
         self._lag_s = max(self._lag_s, time.monotonic() - arrival.arrived_s)
-
-    @property
-    def _far_ahead(self) -> bool:
-        source = self._plan.source
-        return isinstance(source, Paced) and self.engine.time_s < source.head_start_s - _FULL_DETAIL_S
-
-    def _thin(self, items: list[Event | Job]) -> list[Event | Job]:
-        """Nobody watches a head start. Its traces are dropped, and each marker is computed once a minute."""
-        kept: list[Event | Job] = []
-        for item in items:
-            if isinstance(item, Job):
-                self._put_off[item.marker] = item
-            elif not isinstance(item, Waveform):
-                kept.append(item)
-        if self.engine.time_s >= self._thinned_until_s:
-            self._thinned_until_s = self.engine.time_s + 60
-            kept += self._take_put_off()
-        return kept
-
-    def _take_put_off(self) -> list[Job]:
-        jobs, self._put_off = list(self._put_off.values()), {}
-        return jobs
 
     async def _catch_up(self) -> None:
         """A fast replay keeps in step with its jobs and a healthy broker, so that nothing is dropped."""
-        if self._job_waiting.is_set():
-            await self._jobs_done.wait()
+        await self._jobs.join()
         if self.publisher.backlog > 24 and self.publisher.connection.connected and not self.publisher.dropped:
             await self.publisher.flush(1)
 
-    async def _work(self) -> None:
-        loop = asyncio.get_running_loop()
-        while await self._job_waiting.wait():
-            while self._jobs:
-                self._dispatch(
-                    self.engine.absorb(await loop.run_in_executor(self._worker, self._jobs.popleft().run))
-                )
-            self._job_waiting.clear()
-            self._jobs_done.set()
+    def _absorb(self, update: Update) -> None:
+        self._dispatch(self.engine.absorb(update))
 
     def _dispatch(self, items: Iterable[Event | Job]) -> None:
         publisher = self.publisher
@@ -238,28 +203,16 @@ class LiveBed:
                 case Update():
                     self._publish_update(item)
                 case Job():
-                    self._queue_job(item)
-
-    def _queue_job(self, job: Job) -> None:
-        if len(self._jobs) >= _MOST_JOBS and (
-            older := next((j for j in self._jobs if j.marker is job.marker), None)
-        ):
-            self._jobs.remove(older)
-            self._skipped += 1
-        self._jobs.append(job)
-        self._jobs_done.clear()
-        self._job_waiting.set()
+                    self._jobs.put(item)
 
     def _publish_update(self, update: Update) -> None:
         if update.group == "marker" and update.name not in PUBLISHED:
             return
         publish = self.publisher.retain
-        if isinstance(risk := update.result, Risk) and self._risk_states.get(update.name) != (
-            risk.status,
-            risk.elevated,
-        ):
-            self._risk_states[update.name] = risk.status, risk.elevated
-            publish = self.publisher.deliver
+        if isinstance(update.result, Risk):
+            state = update.result.status, update.result.elevated
+            if self._risk_states.get(update.name) != state:
+                self._risk_states[update.name], publish = state, self.publisher.deliver
         publish(f"{update.group}/{update.name}", update.result, update.time_s)
 
     def _obey(self, command: Command) -> None:
@@ -278,9 +231,9 @@ class LiveBed:
             self.publisher.retain("status", Status(state=state, reason=reason, failed=reason in _FAILURES))
             return
         engine = self.engine
-        clipped = "values beyond the recording's range are stored as lead off" * bool(
-            self._recorder and self._recorder.clipped
-        )
+        warnings = [self._plan.source.warning, self._outbox.fault]
+        if self._recorder and self._recorder.clipped:
+            warnings.append("values beyond the recording's range are stored as lead off")
         status = Status(
             state=state,
             reason=reason,
@@ -297,11 +250,9 @@ class LiveBed:
             lag_s=round(self._lag_s, 3),
             samples_lost=engine.watch.samples_lost,
             messages_dropped=self.publisher.dropped,
-            updates_skipped=self._skipped,
+            updates_skipped=self._jobs.skipped,
             recording=bool(self._recorder and self._recorder.recording),
-            warnings=[
-                warning for warning in (self._plan.source.warning, self._outbox.fault, clipped) if warning
-            ],
+            warnings=[warning for warning in warnings if warning],
         )
         self._lag_s = 0.0
         self.publisher.retain("status", status)
@@ -326,36 +277,3 @@ class LiveBed:
             log.warning(
                 "%s: %d messages wait in the outbox for the next run", self._plan.bed, len(self._outbox)
             )
-
-
-async def run_beds(plans: Sequence[BedPlan], broker: Broker, stop: asyncio.Event) -> list[str]:
-    """Run until every source has ended, or `stop` is set. Returns the beds that failed.
-
-    One bed's fault leaves the others running. A lone bed's fault is raised.
-    """
-    failed: list[str] = []
-
-    async def supervise(plan: BedPlan) -> None:
-        bed = LiveBed(plan, plan.broker or broker, worker)
-        stopper = asyncio.create_task(stop.wait())
-        stopper.add_done_callback(lambda _: bed.stop())
-        try:
-            await bed.run()
-        except Exception as error:
-            if len(plans) == 1:
-                raise
-            log.error(
-                "%s has stopped: %s",
-                plan.bed,
-                error,
-                exc_info=not isinstance(error, InputError | SourceLost | BrokerError),
-            )
-            failed.append(plan.bed)
-        finally:
-            stopper.cancel()
-
-    with ThreadPoolExecutor(1, "hrecg-markers") as worker:
-        async with task_group() as tasks:
-            for plan in plans:
-                tasks.create_task(supervise(plan))
-    return failed

@@ -11,8 +11,9 @@ import msgspec
 from msgspec import Struct
 
 from . import messages
+from .broker import Broker
 from .messages import Command, Status
-from .mqtt import Broker, Connection
+from .mqtt import Connection
 from .outbox import Outbox
 
 log = logging.getLogger(__name__)

@@ -4,7 +4,6 @@ import math
 import statistics
 from collections import deque
 from collections.abc import Sequence
-from itertools import islice, pairwise
 
 import numpy as np
 
@@ -13,50 +12,20 @@ from ..analysis.beats.conditioning import MONITOR_RATE_HZ
 from ..analysis.delineation import find_qrs
 from ..analysis.errors import NotMeasurable
 from ..analysis.models.model import Model
-from ..analysis.rhythm_features import WINDOW, WINDOW_S, describe_wave
+from ..analysis.rhythm_features import WINDOW_S
 from .alarms import AlarmBoard
 from .beats import BeatTracker, TrackedBeat
+from .detector_inputs import MOST_LEADS, detector_inputs
 from .settings import AlarmSettings
 from .signal_watch import SignalWatch
 
 VT, VF = "ventricular_tachycardia", "ventricular_fibrillation"
-_MOST_LEADS = 3
 _PERSISTENCE = 3  # windows, a second apart
 _CLEAR_S = 4.0
 _FASTEST_VT_BPM, _REGULAR = 250, 0.12
 _SURE_VENTRICULAR = 0.8
 _WIDE_VT_BPM, _WIDE_MS, _REACH = 150, 140, 60
 _QUIET_UV, _QUIET_SHARE = 150.0, 0.25
-
-
-def _bridged(signal_uv: Floats) -> Floats | None:
-    """Fibrillation can drive a recorder to its rail now and then, so a window may lack a third of its samples."""
-    if not math.isnan(signal_uv.sum()):
-        return signal_uv
-    return np.nan_to_num(signal_uv) if np.isnan(signal_uv).mean() < 0.3 else None
-
-
-def _describe_beats(beats: list[TrackedBeat], now_s: float, usual_uv: float | None) -> list[float]:
-    """BEAT_FEATURES of the beats in the window."""
-    count = max(len(beats), 1)
-    steps = [
-        math.log(b.event.time_s - a.event.time_s + 0.01)
-        for a, b in pairwise(beats)
-        if b.event.time_s > a.event.time_s
-    ]
-    normal_s = [now_s - WINDOW_S, *(beat.event.time_s for beat in beats if beat.event.label in "NS"), now_s]
-    return [
-        math.log1p(len(beats)),
-        sum(beat.labelled.ventricular for beat in beats) / count,
-        (len(normal_s) - 2) / count,
-        sum(beat.event.label == "Q" for beat in beats) / count,
-        beats[-1].labelled.doubt if beats else 0.0,
-        statistics.fmean(abs(b - a) for a, b in pairwise(steps)) if len(steps) > 1 else 0.0,
-        max(b - a for a, b in pairwise(normal_s)) / WINDOW_S,
-        min(abs(math.log(statistics.median(beat.qrs_uv for beat in beats) / usual_uv + 1e-3)), 2)
-        if beats and usual_uv
-        else 0.0,
-    ]
 
 
 class RhythmWatch:
@@ -110,15 +79,7 @@ class RhythmWatch:
             self._alarms.end("asystole", now_s)
 
     def windows(self, now_s: float, *, recurrence: bool = False) -> Floats:
-        """The detector's inputs: a row for each of up to three leads that were alive for the last five seconds."""
-        monitor = self._tracker.monitor
-        signal_uv = monitor.window(monitor.end - WINDOW, monitor.end)
-        alive = (x for row in self._rows if (x := _bridged(signal_uv[row])) is not None)
-        beats = [beat for beat in self._tracker.last(25) if beat.event.time_s > now_s - WINDOW_S]
-        about_beats = _describe_beats(beats, now_s, self._tracker.usual_qrs_uv)
-        return np.array(
-            [[*about_beats, *describe_wave(x, recurrence=recurrence)] for x in islice(alive, _MOST_LEADS)]
-        )
+        return detector_inputs(self._tracker, self._rows, now_s, recurrence=recurrence)
 
     def _vt_rate_bpm(self, now_s: float) -> float | None:
         """The rate of the last beats, if they are as regular as VT's."""
@@ -153,9 +114,8 @@ class RhythmWatch:
         elif self._alarms.is_active(VT) and (
             self._irregular < _PERSISTENCE or min(self._scores) < detector.threshold
         ):
-            self._seen_s[VT] = max(
-                self._seen_s[VT], now_s - _CLEAR_S / 2
-            )  # VT must falter for a while to be called VF
+            # VT must falter for a while to be called VF.
+            self._seen_s[VT] = max(self._seen_s[VT], now_s - _CLEAR_S / 2)
         elif not rate_bpm:
             self._raise(VF, onset_s, now_s, "fast waves with no regular QRS")
 
@@ -163,7 +123,7 @@ class RhythmWatch:
         """Of the median of the last beats, or zero if it cannot be told."""
         steps = [round(beat.labelled.step) for beat in self._tracker.last(7)[:-1]]
         beats = [
-            self._tracker.monitor.window(step - _REACH, step + _REACH)[self._rows[:_MOST_LEADS]]
+            self._tracker.monitor.window(step - _REACH, step + _REACH)[self._rows[:MOST_LEADS]]
             for step in steps
         ]
         beat_uv = np.median(beats, axis=0)

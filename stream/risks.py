@@ -85,22 +85,29 @@ def score(model: Model, markers: Mapping[str, Result]) -> Risk:
     return risk
 
 
+def _never_possible(model: Model, leads: Sequence[str]) -> str | None:
+    return next(filter(None, (lacking_leads(each.leads, leads) for each in model.inputs)), None)
+
+
 class RiskPanel:
     def __init__(self, models: Sequence[Model], leads: Sequence[str] | None) -> None:
-        self._models, self._leads = models, leads
+        self._models = models
         self._markers: dict[str, Result] = {}
+        # Leads that the source lacks will never come, so there is no point in showing progress.
+        self._never = {
+            model.name: dict.fromkeys(model.markers, Result(status="unavailable", reason=reason))
+            for model in models
+            if leads and (reason := _never_possible(model, leads))
+        }
 
     def update(self, update: Update) -> list[Update]:
         """The risks that follow from a marker's new value."""
         self._markers[update.name] = update.result
-        risks = {model.name: self._score(model) for model in self._models if update.name in model.markers}
+        risks = {
+            model.name: score(model, self._never.get(model.name, self._markers))
+            for model in self._models
+            if update.name in model.markers
+        }
         if isinstance(update.result, LatePotentialResult):
             risks = {update.name: late_potential_risk(update.result), **risks}
         return [Update("risk", name, update.time_s, risk) for name, risk in risks.items()]
-
-    def _score(self, model: Model) -> Risk:
-        # Leads that the source lacks will never come, so there is no point in showing progress.
-        for each in model.inputs:
-            if self._leads and (reason := lacking_leads(each.leads, self._leads)):
-                return score(model, dict.fromkeys(model.markers, Result(status="unavailable", reason=reason)))
-        return score(model, self._markers)

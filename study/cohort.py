@@ -52,9 +52,7 @@ def _ptb_class(record: PtbRecord, target: str, with_vt: set[str]) -> bool | None
         return vt if infarction else None
     if record.healthy:
         return False
-    return {"disease": record.diagnosis not in ("n/a", "", "unknown"), "infarction": infarction, "vt": vt}[
-        target
-    ] or None
+    return {"disease": record.diagnosed, "infarction": infarction, "vt": vt}[target] or None
 
 
 def _from_ptb(folder: Path, target: str) -> Cohort:

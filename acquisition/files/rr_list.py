@@ -8,7 +8,7 @@ import numpy as np
 from ...analysis.arrays import Floats
 from ...analysis.errors import InputError
 from .grid import find_grid
-from .table import SECONDS_PER, describe_columns
+from .table_header import SECONDS_PER, describe_columns
 
 _SHORTEST_MS, _LONGEST_MS = 10, 60_000
 

@@ -10,96 +10,24 @@ import numpy as np
 
 from ...analysis.arrays import Floats
 from ...analysis.errors import InputError
-from ...analysis.leads import standard_name
 from ...analysis.limits import HIGHEST_RATE_HZ, LOWEST_RATE_HZ
 from ..channels import Channel, Selection, select
 from ..source import SIMULATED_NOTE, SourceOptions, Stored
 from ..timing import GapFinder, Piece, with_gaps
-from ..units import microvolts_per
 from .grid import Grid, find_grid
+from .table_header import (
+    SECONDS_PER,
+    describe_columns,
+    stated_rate,
+)
 
-SECONDS_PER = {
-    "s": 1.0,
-    "sec": 1.0,
-    "secs": 1.0,
-    "seconds": 1.0,
-    "ms": 1e-3,
-    "msec": 1e-3,
-    "milliseconds": 1e-3,
-    "us": 1e-6,
-    "ns": 1e-9,
-}
 _TIME = re.compile(r"time|zeit|temps|tiempo|elapsed|millis|micros|^(t|s|ms|secs?|seconds)$", re.IGNORECASE)
-_OTHER_UNIT = re.compile(
-    r"|-+|%|#|g|units?|mmhg|bpm|hz|nu|a\.?u\.?|°?c|counts?|samples?|[hms:.]+|[\d.]+ ?sec", re.IGNORECASE
-)
-_RATE = re.compile(
-    r"(?:sampl\w*[ _-]?(?:rate|freq\w*)|\b(?:fs|srate|rate_hz)\b)(?:\W+\(?(k?)hz\)?)?\W+(\d+(?:[.,]\d+)?) ?(k?)",
-    re.IGNORECASE,
-)
 
 
 class _Clock(NamedTuple):
     column: int
     seconds_per: float
     rate_hz: float
-
-
-def split_unit(name: str) -> tuple[str, str]:
-    """ "II (mV)", "II [mV]", "II/mV" and "II_mV" all give ("II", "mV")."""
-    name = re.sub("[µμ]", "u", name)
-    if bracketed := re.fullmatch(r"(.*?)\s*[(\[]\s*(?:in )?(.*?)\s*[)\]]", name):
-        inside = bracketed[2]
-        return (name, "") if standard_name(inside) and inside != "V" else (bracketed[1], inside)
-    suffixed = re.fullmatch(r"(.+?)(?: in |[\s_/,]+)([^\W_]+)", name)
-    if (
-        suffixed
-        and (microvolts_per(suffixed[2]) or suffixed[2].lower() in SECONDS_PER)
-        and not standard_name(name)
-    ):
-        return suffixed[1], suffixed[2]
-    return name, ""
-
-
-def _stated(grid: Grid, key: str) -> str:
-    """The value of a title line such as "Units: mV"."""
-    found = (re.match(rf"\W*{key}s?\s*[:=,;\t]+\s*(.*)", line, re.IGNORECASE) for line in grid.preamble)
-    return next((match[1].strip(' \t,;"') for match in found if match), "")
-
-
-def _stated_rate(grid: Grid) -> float | None:
-    found = next(filter(None, map(_RATE.search, grid.preamble)), None)
-    if not found:
-        return None
-    grouped = re.fullmatch(r"[1-9]\d?[.,]\d{3}", found[2]) and not (
-        found[1] or found[3]
-    )  # no ECG has 1.000 Hz
-    return float(found[2].replace(",", ".")) * (1000 if found[1] or found[3] or grouped else 1)
-
-
-def _is_unit(cell: str) -> bool:
-    cell = cell.strip("()[]")
-    return bool(microvolts_per(cell)) or cell.lower() in SECONDS_PER or bool(_OTHER_UNIT.fullmatch(cell))
-
-
-def describe_columns(grid: Grid) -> list[tuple[str, str]]:
-    """The label and the unit of each column."""
-    rows, count = grid.header_rows(), len(grid.numeric)
-    rows = [
-        row
-        for row in rows
-        if not (_RATE.search(" ".join(row)) or re.fullmatch("units?", row[0], re.IGNORECASE))
-    ]
-    units = [""] * count
-    if len(rows) == 2 and all(map(_is_unit, rows[1])):
-        units = [cell.strip("()[]") for cell in rows.pop()]
-    listed = re.split(r"[\s,;]+", _stated(grid, "label"))
-    names = listed if len(listed) == count and all(listed) else rows[-1] if rows else [""] * count
-    pairs = [split_unit(name) for name in names]
-    return [
-        (label, unit or below or _stated(grid, "unit"))
-        for (label, unit), below in zip(pairs, units, strict=True)
-    ]
 
 
 def _find_clock(grid: Grid, columns: list[tuple[str, str]]) -> _Clock | None:
@@ -162,7 +90,7 @@ def _pieces(grid: Grid, columns: list[int], scale_uv: Floats, clock: _Clock | No
 
 def _select(grid: Grid, options: SourceOptions) -> tuple[Selection, _Clock | None]:
     described = describe_columns(grid)
-    clock, rate_hz = _find_clock(grid, described), _stated_rate(grid)
+    clock, rate_hz = _find_clock(grid, described), stated_rate(grid)
     if (
         clock
         and clock.rate_hz

@@ -13,13 +13,12 @@ import serial
 
 from ...analysis.errors import InputError
 from ..channels import select
-from ..device import POLL_S, SILENT_POLLS, Device
+from ..device import GATHER_S, POLL_S, SILENT_POLLS, Device
 from ..source import SourceInfo, SourceLost, SourceOptions
 from ..timing import GapFinder, Piece, spread_out
 from .catalogue import NAMES, protocol_maker
 from .protocol import Frames, Line, NoReply, Protocol
 
-_GATHER_S = 0.01  # between reads, so that a fast device does not cost a call for every frame
 _FIRST_FRAME_S = 4.0  # many boards reset when their port is opened
 _LEAST_TIMED_GAP_S = 0.12
 _BELIEVABLE_LOSS_S = 2.0
@@ -104,7 +103,7 @@ class SerialSource(Device):
         frames, self._first = self._first, None
         if frames is None:
             if self._port_is_quiet:
-                time.sleep(_GATHER_S)
+                time.sleep(GATHER_S)
             try:
                 data = self._line.read()
             except OSError:

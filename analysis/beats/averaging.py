@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import signal
 
-from ..arrays import Floats, kernel, vector_kernel
-from .alignment import filter_rows
+from ..arrays import Floats
+from ..filters import filter_rows
+from ..kernels import kernel, vector_kernel
 
 BEFORE_S, AFTER_S = 0.32, 0.66  # a beat's window around its largest deflection
 _QUIETEST_UV = 0.5  # so that a nearly silent beat cannot take all the weight

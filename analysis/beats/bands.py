@@ -3,7 +3,9 @@
 import numpy as np
 from scipy import signal
 
-from ..arrays import Floats, History, kernel
+from ..arrays import Floats
+from ..history import History
+from ..kernels import kernel
 from .conditioning import MONITOR_RATE_HZ
 
 # The low-pass, the notches before it, and half a step.

@@ -8,7 +8,9 @@ import math
 import numpy as np
 from scipy import signal
 
-from ..arrays import Floats, History, Records, kernel
+from ..arrays import Floats, Records
+from ..history import History
+from ..kernels import kernel
 
 MONITOR_RATE_HZ = 250
 # A lead that holds one value for this long is disconnected or at the converter's rail.

@@ -7,7 +7,8 @@ import math
 
 import numpy as np
 
-from ..arrays import Floats, Records, kernel, vector_kernel
+from ..arrays import Floats, Records
+from ..kernels import kernel, vector_kernel
 
 FAMILIES = 10
 SHIFT = 10

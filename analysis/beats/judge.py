@@ -8,7 +8,8 @@ import math
 
 import numpy as np
 
-from ..arrays import Floats, Records, lean_kernel
+from ..arrays import Floats, Records
+from ..kernels import lean_kernel
 from ..network import Network
 
 LOOK_AHEAD = 50

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, History
+from ..arrays import Floats
+from ..history import History
 from ..leads import spread_rows
 from ..network import Network, load_networks
 from . import families

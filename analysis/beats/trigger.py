@@ -4,8 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..arrays import Floats, History
+from ..arrays import Floats
 from ..errors import InputError
+from ..history import History
 from ..network import Network, load_networks
 from . import judge
 from .bands import Bands

@@ -10,7 +10,8 @@ import numpy as np
 from scipy.spatial.distance import cdist
 from sklearn.cluster import KMeans
 
-from ..arrays import Floats, Ints, kernel
+from ..arrays import Floats, Ints
+from ..kernels import kernel
 
 Random = np.random.Generator
 _STEPS_A_PROTOTYPE = 60

@@ -8,7 +8,8 @@ from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from ..arrays import Floats, kernel
+from ..arrays import Floats
+from ..kernels import kernel
 from ..models.steps import as_distribution, rbf_activations
 from . import prototypes
 

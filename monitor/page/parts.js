@@ -33,12 +33,13 @@ export function verdict(risk) {
 }
 
 // Why a result is not ready, with its progress if it is on the way.
-export function waiting(result) {
+export function waiting(result, named = true) {
   if (result.status === "ready") return [];
   const toGo = result.ready_in_s != null && `, about ${duration(result.ready_in_s)} to go`;
+  const reason = result.reason ?? "";
   const lead = { learning: "Learning", provisional: "Provisional", unavailable: "Unavailable" }[result.status];
   return [
-    el("p.reason", {}, `${lead}: ${result.reason ?? ""}${toGo || ""}`),
+    el("p.reason", {}, `${named ? `${lead}: ${reason}` : sentence(reason)}${toGo || ""}`),
     result.status === "learning" && el("progress", { value: result.progress ?? 0, "aria-label": "Progress" }),
   ];
 }

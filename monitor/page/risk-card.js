@@ -43,7 +43,7 @@ export class RiskCard {
     renderIf(this.body, [risk.run, risk.seq], () => [
       el("p.verdict", {}, el(`strong.${tone}`, {}, text), hasValues(risk) && el("span.quiet", {}, score)),
       hasValues(risk) && scale(risk),
-      ...waiting(risk),
+      ...waiting(risk, hasValues(risk)),
       el(`p.evidence${risk.evidence === "simulated_cases" ? ".simulated" : ""}`, {}, `Evidence: ${store.evidence[risk.evidence]}`),
       members.length > 0 && el("p.evidence", {}, members.join(" · ")),
     ]);

@@ -55,9 +55,8 @@ class HrvMarker(Marker):
         """Intervals do not depend on the averaged beat, so a restart of that leaves them."""
         super().__init__(bed, settings)
         self._intervals = deque[tuple[float, float]]()
-        self._segments = deque[list[float]](
-            maxlen=_SEGMENTS_A_DAY + 1
-        )  # its number, and the sum and count of intervals
+        # Each has its number, and the sum and count of its intervals.
+        self._segments = deque[list[float]](maxlen=_SEGMENTS_A_DAY + 1)
         self._minutes = deque[tuple[int, Counter[str]]](maxlen=60)
         self._last_label = ""
 

@@ -78,9 +78,9 @@ class LatePotentialMarker(Marker):
         self._verdict = _Verdict()
 
     def prepare(self) -> Measurement:
-        if not len(self.bed.averages.xyz):
-            self.bed.xyz_average(self.settings.min_beats)
-        return partial(self._measure, self.bed.xyz_average(1), self._verdict, self.bed.beat_s)
+        # The curve is shown from the first beat on; until then, progress counts towards `min_beats`.
+        fewest = 1 if len(self.bed.averages.xyz) else self.settings.min_beats
+        return partial(self._measure, self.bed.xyz_average(fewest), self._verdict, self.bed.beat_s)
 
     def _measure(self, average: Average, verdict: _Verdict, beat_s: float) -> LatePotentialResult:
         settings = self.settings

@@ -7,7 +7,8 @@ import numpy as np
 
 from ...analysis.arrays import Flags, Floats
 from ...simulators import Episode, Heart, Scenario
-from .annotated import Annotated, add_noise
+from .annotated import Annotated
+from .noise import add_noise
 
 Random = np.random.Generator
 

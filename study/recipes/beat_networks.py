@@ -14,8 +14,9 @@ from ...analysis.beats.trigger import QrsTrigger
 from ...analysis.network import Network, save_networks
 from ..scoring import match_beats
 from . import augment
-from .annotated import Annotated, read_ludb, read_mitdb, read_noise, records_in
+from .annotated import Annotated, read_ludb, read_mitdb, records_in
 from .fitting import average_networks, fit_network
+from .noise import read_noise
 
 Networks = Mapping[str, Network]
 _LABELLERS = 4  # averaged, because one alone depends too much on its seed

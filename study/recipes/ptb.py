@@ -23,6 +23,10 @@ class PtbRecord(NamedTuple):
     def healthy(self) -> bool:
         return self.diagnosis == "Healthy control"
 
+    @property
+    def diagnosed(self) -> bool:
+        return self.diagnosis not in ("n/a", "", "unknown")
+
     def read_xyz(self) -> Floats:
         return np.vstack(list(open_file(self.path, SourceOptions(leads="X,Y,Z")).blocks()))
 

@@ -20,10 +20,11 @@ REPEATS = 10
 
 
 def _records(data: Path) -> list[PtbRecord]:
-    """The long infarction records stay out, as a test."""
-    return ptb_records(data / "ptbdb-10s") + [
-        record for record in ptb_records(data / "ptbdb") if record.healthy
-    ]
+    """Given a folder of short excerpts, the long records of patients stay out, as a test."""
+    whole = ptb_records(data / "ptbdb")
+    if not (data / "ptbdb-10s").is_dir():
+        return [record for record in whole if record.diagnosed]
+    return ptb_records(data / "ptbdb-10s") + [record for record in whole if record.healthy]
 
 
 def dataset(data: Path, design: Design = DESIGN) -> Dataset:

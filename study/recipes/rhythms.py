@@ -30,7 +30,7 @@ class RhythmRecord:
     stretches: list[Stretch]
 
     def kind_of(self, start_s: float, stop_s: float) -> str:
-        """ "other" for a window outside every stretch, and "unsure" for one that is partly inside."""
+        """The kind is "other" for a window outside every stretch, and "unsure" for one that is partly inside."""
         touched = [s for s in self.stretches if s.start_s < stop_s and s.stop_s > start_s]
         inside = [s.kind for s in touched if s.start_s <= start_s and s.stop_s >= stop_s]
         return inside[0] if inside else "unsure" if touched else "other"
@@ -82,9 +82,9 @@ def _cudb_marks(path: Path) -> tuple[Floats, Floats]:
         other = at[(symbols == "+") & np.array(["VF" not in note for note in notes.aux_note])]
         return fibrillation, other
     at, codes = np.loadtxt(f"{path}_ann.csv", delimiter=",", skiprows=1).T
-    return at[codes == 2][np.diff(at[codes == 2], prepend=-np.inf) > 250], at[
-        codes == 3
-    ]  # a rhythm mark can double an onset
+    marks = at[codes == 2]
+    single = np.diff(marks, prepend=-np.inf) > 250  # a rhythm mark can double an onset
+    return marks[single], at[codes == 3]
 
 
 def read_cudb(path: Path) -> RhythmRecord:

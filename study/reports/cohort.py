@@ -51,7 +51,7 @@ def _sammon(evaluation: Evaluation, x: Floats) -> Markup:
         )
     axes.set(title=f"Sammon map of the inputs (stress {mapping.stress_:.3f})", xticks=[], yticks=[])
     axes.set_aspect("equal", "datalim")
-    axes.legend()
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=2)
     return picture(figure, "Sammon map")
 
 

@@ -136,6 +136,24 @@ def test_every_numeric_format_with_a_gap_in_its_stamps(name, kind, choice):
     assert np.isnan(samples[1500:1507]).all()
 
 
+def test_a_sender_of_single_samples_is_read_in_blocks(name):
+    stream = outlet(name)
+
+    def send():
+        for number in range(3000):
+            stream.push_sample([number] * 3, 1000 + number / 1000)
+            time.sleep(0.001)
+
+    with closing(LslSource(name, SourceOptions())) as source:
+        source.open()
+        thread, blocks, began_s = threading.Thread(target=send), [], time.monotonic()
+        thread.start()
+        wait_for(lambda: blocks.append(source.read()) or sum(map(len, blocks)) == 3000, pause_s=0)
+        thread.join()
+    assert_array_equal(np.vstack(blocks)[:, 0], 1000 * np.arange(3000))
+    assert len(blocks) < 110 * (time.monotonic() - began_s)
+
+
 def test_a_stream_that_is_slower_than_it_declares(name):
     stream = outlet(name)
     with closing(LslSource(name, SourceOptions())) as source:

@@ -5,10 +5,10 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import signal
 
-from hrecg.analysis.beats.alignment import filter_rows, resample_at
 from hrecg.analysis.beats.averaging import SlidingAverage
 from hrecg.analysis.beats.conditioning import Conditioner
 from hrecg.analysis.beats.trigger import QrsTrigger
+from hrecg.analysis.filters import filter_rows, resample_at
 from hrecg.analysis.leads import TWELVE, find_xyz, standard_name
 from hrecg.simulators import Heart, Scenario
 from hrecg.study.recipes.annotated import read_mitdb, records_in

@@ -10,8 +10,8 @@ from scipy.interpolate import CubicSpline
 
 from hrecg.acquisition.files.electrodes import read_electrodes
 from hrecg.analysis import alternans, hrv, integral_map, intra_qrs, microvariability, qt, turbulence
-from hrecg.analysis.delineation import smooth
 from hrecg.analysis.errors import InputError, NotMeasurable
+from hrecg.analysis.filters import smooth
 from hrecg.analysis.quality import assess_leads
 from support.data import present
 

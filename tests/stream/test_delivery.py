@@ -15,9 +15,9 @@ import jsonschema
 import numpy as np
 import pytest
 
+from hrecg.stream.broker import Broker, BrokerError
 from hrecg.stream.embedded_broker import embedded_broker
 from hrecg.stream.messages import Beat, Status, Waveform, decode_waveform, encode_waveform
-from hrecg.stream.mqtt import Broker, BrokerError
 from hrecg.stream.outbox import Outbox
 from hrecg.stream.publisher import Publisher
 from hrecg.stream.schemas import message_schemas
@@ -109,9 +109,8 @@ def test_a_broker_that_stops_reading_costs_counted_drops_and_no_analysis(hrecg, 
 def test_what_waits_for_an_absent_broker_is_bounded():
     async def flood():
         outbox = Outbox()
-        publisher = Publisher(
-            "a", "0" * 16, Broker(host="127.0.0.1", port=1), outbox, print
-        )  # never connected
+        never_connected = Broker(host="127.0.0.1", port=1)
+        publisher = Publisher("a", "0" * 16, never_connected, outbox, print)
         for number in range(20_000):
             publisher.send("beat", Beat(time_s=number, label="N"))
             publisher.retain("status", Status(state="online"))

@@ -1,11 +1,13 @@
 import json
+from typing import get_args
 
 import numpy as np
 import pytest
 
 from hrecg.analysis.errors import InputError
-from hrecg.analysis.models.model import SHIPPED_MODELS, load_model, shipped_model, shipped_path
+from hrecg.analysis.models.model import SHIPPED_MODELS, Evidence, load_model, shipped_model, shipped_path
 from hrecg.simulators import Heart
+from hrecg.stream import messages
 from hrecg.stream.risks import score
 from hrecg.study import analyze_rr
 from support.signals import Outcome, simulate
@@ -102,3 +104,7 @@ def test_a_damaged_model_is_refused(tmp_path, change, message):
 def test_models_lists_every_shipped_one(hrecg):
     listing = hrecg.run("models").stdout
     assert all(name in listing for name in ("late_potentials", *SHIPPED_MODELS))
+
+
+def test_messages_and_model_files_know_the_same_kinds_of_evidence():
+    assert get_args(messages.Evidence) == get_args(Evidence) == tuple(messages.EVIDENCE_WORDS)

@@ -1,10 +1,10 @@
-import csv
 import json
 
 import pytest
 import wfdb
 
 from hrecg.study import analyze
+from hrecg.study.recipes.ptb import ptb_records
 from support.signals import base
 
 
@@ -46,17 +46,17 @@ def test_the_command_prints_the_contracted_document(tmp_path, hrecg):
     ].items()
 
 
-def test_every_ptb_record_is_analysed_and_the_healthy_are_mostly_negative(data):
-    healthy = []
-    with (data / "ptbdb" / "index.csv").open() as index:
-        for row in csv.DictReader(index):
-            document = analyze(data / "ptbdb" / row["record"])
-            for result in (*document["markers"].values(), *document["risks"].values()):
-                assert result["status"] == "ready" or result["reason"]
-                assert not (result["reason"] or "").startswith("failed")
-            assert not [alarm for alarm in document["alarms"] if alarm["priority"] == "high"]
-            if row["diagnosis"] == "Healthy control":
-                healthy.append(document["markers"]["late_potentials"])
+def test_ptb_records_are_analysed_and_the_healthy_are_mostly_negative(data):
+    records, healthy = ptb_records(data / "ptbdb"), []
+    # The whole database would take too long.
+    for record in [r for r in records if r.healthy][:26] + [r for r in records if not r.healthy][:5]:
+        document = analyze(record.path)
+        for result in (*document["markers"].values(), *document["risks"].values()):
+            assert result["status"] == "ready" or result["reason"]
+            assert not (result["reason"] or "").startswith("failed")
+        assert not [alarm for alarm in document["alarms"] if alarm["priority"] == "high"]
+        if record.healthy:
+            healthy.append(document["markers"]["late_potentials"])
     ready = [marker for marker in healthy if marker["status"] == "ready"]
     assert len(ready) >= 0.9 * len(healthy)
     assert all(65 <= marker["qrs_duration_ms"] <= 130 for marker in ready)

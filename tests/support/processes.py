@@ -14,6 +14,8 @@ from pathlib import Path
 
 import paho.mqtt.client as paho
 
+FONT_CACHE = Path(__file__).parents[2] / ".cache" / "matplotlib"  # or each test scans the fonts
+
 
 def wait_for(condition, timeout_s=60, pause_s=0.03):
     deadline = time.monotonic() + timeout_s
@@ -64,9 +66,7 @@ class Processes(AbstractContextManager):
             **os.environ,
             "HRECG_STATE_DIR": str(self.folder / "state"),
             "XDG_CACHE_HOME": str(self.folder / "cache"),
-            "MPLCONFIGDIR": str(
-                Path(__file__).parents[2] / ".cache" / "matplotlib"
-            ),  # or each test scans the fonts
+            "MPLCONFIGDIR": str(FONT_CACHE),
             **environment,
         }
         return [sys.executable, "-m", "hrecg.cli", *map(str, arguments)], {
@@ -95,9 +95,8 @@ class Processes(AbstractContextManager):
         for process in self.started:
             process.kill()
             process.wait()
-            print(process.args[3:], process.output[-3000:], sep="\n") if details[
-                0
-            ] or "PYTEST_VERSION" in os.environ else None
+            if details[0] or "PYTEST_VERSION" in os.environ:
+                print(process.args[3:], process.output[-3000:], sep="\n")
 
 
 class Subscriber:

@@ -1,0 +1,38 @@
+"""A sliding buffer of samples."""
+
+import numpy as np
+
+from .arrays import Floats
+
+
+class History:
+    """The latest columns of an endless (rows, time) signal, contiguous and indexed by absolute count.
+
+    Time before the first sample reads as `fill`.
+    """
+
+    def __init__(self, rows: int, keep: int, largest_block: int, fill: float = np.nan) -> None:
+        self._keep = keep
+        self.data: Floats = np.full((rows, 2 * keep + largest_block), fill)
+        self.first = -keep  # absolute index of column 0
+        self.end = 0
+
+    def grow(self, count: int) -> int:
+        """Make room for `count` more columns and return where they start in `data`."""
+        used = self.end - self.first
+        if used + count > self.data.shape[1]:
+            self.data[:, : self._keep] = self.data[:, used - self._keep : used]
+            self.first, used = self.end - self._keep, self._keep
+        self.end += count
+        return used
+
+    def append(self, samples: Floats) -> None:
+        """Add a (time, rows) block."""
+        at = self.grow(len(samples))
+        self.data[:, at : at + len(samples)] = samples.T
+
+    def window(self, start: int, stop: int) -> Floats:
+        """A view that is valid until the next block."""
+        if start < self.first or stop > self.end:
+            raise IndexError(f"samples {start}:{stop} are outside {self.first}:{self.end}")
+        return self.data[:, start - self.first : stop - self.first]
