@@ -49,6 +49,13 @@ def _weighted(truth: Flags, predicted: Predictions, weights: Floats) -> list[flo
     return [auc, tp + tn, balanced, sensitivity, specificity, tp / (tp + fp), tn / (tn + fn), kappa]
 
 
+def _kappa_at(right: float, prevalence: float) -> float:
+    """With this share of each class called rightly."""
+    called = prevalence * right + (1 - prevalence) * (1 - right)
+    chance = called * prevalence + (1 - called) * (1 - prevalence)
+    return (right - chance) / (1 - chance)
+
+
 def evaluate(data: Dataset, predicted: Predictions) -> dict[str, Estimate]:
     """Every recording counts once, however often it was held out."""
     truth, once = data.y[predicted.rows], 1 / np.bincount(predicted.rows)[predicted.rows]
@@ -57,14 +64,17 @@ def evaluate(data: Dataset, predicted: Predictions) -> dict[str, Estimate]:
     with np.errstate(invalid="ignore", divide="ignore"):
         values = _weighted(truth, predicted, once)
         resampled = np.array([_weighted(truth, predicted, once * draw[subjects]) for draw in draws]).T
+    # Resampling cannot see past a score with no error, or with no success. There the exact binomial bound stands in.
+    bound = 0.025 ** (1 / max(min(data.count(True)[0], data.count(False)[0]), 1))
     estimates = {}
     for name, value, again in zip(NAMES, values, resampled, strict=True):
         low, high = (
             np.percentile(again[np.isfinite(again)], [2.5, 97.5]) if np.isfinite(value) else (np.nan, np.nan)
         )
-        # Resampling cannot see past a perfect score, so there the exact binomial bound stands in.
-        if low == 1 and name != "kappa":
-            low = 0.025 ** (1 / max(min(data.count(True)[0], data.count(False)[0]), 1))
+        if np.isclose(low, 1):
+            low = _kappa_at(bound, float(data.y.mean())) if name == "kappa" else bound
+        elif np.isclose(high, 0) and name != "kappa":
+            high = 1 - bound
         estimates[name] = Estimate(float(value), float(low), float(high))
     return estimates
 

@@ -1,24 +1,24 @@
 """The shipped Mosquitto configuration, with TLS, passwords and client certificates."""
 
-import shutil
+import re
 import subprocess
 from pathlib import Path
 
 import pytest
 
 from support.certificates import make_certificate
-from support.processes import wait_for
+from support.processes import Mosquitto, wait_for
 
 DEPLOY = Path(__file__).parents[2] / "deploy"
 BRIEF = ["run", "sim:healthy", "--speed", "max", "--duration", 3]
 
 
-def secure(mosquitto, folder, *, certificates=False):
+def secure(mosquitto, folder, *, certificates=False, more_rules=""):
     make_certificate(folder, "ca")
     make_certificate(folder, "broker", signed_by="ca", host="127.0.0.1")
-    shutil.copy(DEPLOY / "mosquitto.acl", folder)
+    (folder / "mosquitto.acl").write_text((DEPLOY / "mosquitto.acl").read_text() + more_rules)
     (folder / "passwords").touch(0o600)
-    for user in ("bed-1", "bed-2", "viewer", "monitor"):
+    for user in ("bed-1", "bed-2", "viewer", "monitor", "room-1"):
         subprocess.run(
             ["mosquitto_passwd", "-b", folder / "passwords", user, f"secret-of-{user}"], check=True
         )
@@ -100,3 +100,24 @@ def test_client_certificates(hrecg, mosquitto, tmp_path, certificate):
         assert log_in("viewer").wait("bed-1/status")["state"] == "offline"
     else:
         assert "refused the client certificate" in hrecg.refusal(*command)
+
+
+def test_the_bridge_in_the_docs_carries_alarms_up_and_commands_down(hrecg, mosquitto, tmp_path):
+    docs = (DEPLOY.parent / "docs" / "deployment.md").read_text()
+    bridge, rules = (
+        re.search(rf"```\n({first} .*?)```", docs, re.DOTALL)[1] for first in ("connection", "user")
+    )
+    _, log_in = secure(mosquitto, tmp_path, more_rules=rules)
+    central = log_in("monitor")
+    for written, here in {
+        "central.example.org:8883": f"127.0.0.1:{mosquitto.port}",
+        "/etc/mosquitto/hrecg": str(tmp_path),
+        "…": "secret-of-room-1",
+    }.items():
+        bridge = bridge.replace(written, here)
+    with Mosquitto(tmp_path / "room", bridge) as room:
+        (tmp_path / "ward.toml").write_text("[[beds]]\nid = 'bed-1'\nsource = 'sim:vt'\nhead_start_s = 95")
+        hrecg.start("run", "--config", "ward.toml", "--broker", room.url)
+        alarm = central.wait("bed-1/alarm/ventricular_tachycardia", state="latched")
+        central.publish("bed-1/command", {"command": "acknowledge"})
+        assert central.wait("bed-1/alarm/ventricular_tachycardia", state="ended")["id"] == alarm["id"]

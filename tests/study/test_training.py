@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.stats import binomtest
 from sklearn import metrics
 from sklearn.ensemble import HistGradientBoostingClassifier
 
@@ -114,6 +115,19 @@ def test_the_metrics_equal_scikit_learns():
     }
     assert {name: estimate.value for name, estimate in ours.items()} == pytest.approx(theirs)
     assert all(0.05 < estimate.high - estimate.low < 0.4 for estimate in ours.values())
+
+
+@pytest.mark.parametrize("each", [4, 6, 7, 15])
+def test_a_small_cohort_with_no_error_is_not_called_certain(each):
+    data = cohort_for(DESIGNS["late-potentials"], effect=0, subjects=2 * each)
+    rows, scores = np.tile(np.arange(6 * each), 10), np.tile(data.y, 10)
+    lows = {
+        k: e.low for k, e in evaluate(data, Predictions(rows, 1.0 * scores, scores, scores, scores)).items()
+    }
+    exact = binomtest(each, each).proportion_ci().low
+    assert lows == pytest.approx(dict.fromkeys(lows, exact) | {"kappa": 2 * exact - 1})
+    never = evaluate(data, Predictions(rows, 1.0 * scores, scores & False, scores, scores))
+    assert never["sensitivity"].high == pytest.approx(binomtest(0, each).proportion_ci().high)
 
 
 @pytest.mark.parametrize(
