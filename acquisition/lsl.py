@@ -19,6 +19,7 @@ from .timing import GapFinder, Piece
 
 _KEYS = ("name", "type", "source_id")
 _BUFFER_S = 10  # beyond this the oldest samples are dropped, and show as a gap
+_MOST_SAMPLES, _MOST_LISTED = 8192, 8
 _SEARCH_S, _FIRST_SEARCHES = 1.0, 5
 
 
@@ -59,6 +60,8 @@ def _parse_query(text: str) -> dict[str, str]:
 
 
 class LslSource(Device):
+    patience_s = 0.5
+
     def __init__(self, text: str, options: SourceOptions) -> None:
         super().__init__()
         self._text, self._wanted, self._options = text, _parse_query(text), options
@@ -80,7 +83,9 @@ class LslSource(Device):
                 )
             if matches:
                 return matches[0]
-        seen = "; ".join(str(summary) for summary, _ in streams) or "none"
+        seen = "; ".join(str(summary) for summary, _ in streams[:_MOST_LISTED]) or "none"
+        if len(streams) > _MOST_LISTED:
+            seen += "; and more, which `hrecg devices` lists"
         raise SourceLost(
             f"no stream matches lsl:{self._text}: start it, or pick from those in reach: {seen}",
             "the LSL stream is gone",
@@ -112,7 +117,7 @@ class LslSource(Device):
         if (wait_s := self._pulled_s + GATHER_S - time.monotonic()) > 0:
             time.sleep(wait_s)
         try:
-            samples, times_s = self._inlet.pull_chunk(POLL_S, 4096, min_samples=1, as_numpy=True)
+            samples, times_s = self._inlet.pull_chunk(POLL_S, _MOST_SAMPLES, min_samples=1, as_numpy=True)
         except (LostError, LslTimeout):
             raise SourceLost("the LSL stream has closed") from None
         self._pulled_s = time.monotonic()

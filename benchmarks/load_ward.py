@@ -1,104 +1,127 @@
-"""Many beds of XYZ at 2 kHz over LSL, in real time: load_ward.py [BEDS [SECONDS [PROCESSES]]]"""
+"""Many beds of XYZ at 2 kHz over LSL, in real time: 32 for ten minutes, then more until they fall behind.
 
+For one trial of your own: load_ward.py BEDS SECONDS PROCESSES
+"""
+
+import multiprocessing
+import os
 import sys
 import tempfile
-import threading
+import time
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import psutil
 
-from common import table
+from common import CACHE, table
 from hrecg.simulators import Heart
 from support.processes import Mosquitto, Processes, wait_for
 
-BEDS, DURATION_S, PROCESSES = (*map(int, sys.argv[1:]), *(32, 600, 1)[len(sys.argv) - 1 :])
 RATE_HZ, BLOCK = 2000, 80
+START_S, RAMP_S, RAMP_BEDS = 180, 90, (48, 64, 96, 128, 160, 192)
+MOST_LAG_S = 1  # a trial holds if it ends with no loss, and with 99% of the lags under this
+HEADER = (
+    "Beds", "Processes", "Seconds", "Samples lost", "Messages dropped", "Updates skipped",
+    "Median lag ms", "99th percentile", "Of a core", "MB",
+)  # fmt: skip
 
 
-def send(done):
-    import pylsl  # after `common` has confined it
+class Stretch(NamedTuple):
+    beds: int  # that reported
+    processes: int
+    end_s: int
+    samples_lost: int
+    messages_dropped: int
+    updates_skipped: int
+    median_lag_ms: int
+    high_lag_ms: int
+    cpu: str
+    memory_mb: int
 
-    signal_uv = Heart("scarred", rate_hz=RATE_HZ).read(RATE_HZ * (DURATION_S + 300)).astype(np.float32)
-    outlets = []
-    for bed in range(BEDS):
+    @property
+    def holds(self):
+        losses = self.samples_lost + self.messages_dropped + self.updates_skipped
+        return not losses and self.high_lag_ms < 1000 * MOST_LAG_S
+
+
+def send(beds, duration_s, config):
+    os.environ["LSLAPICFG"] = config
+    import pylsl
+
+    signal_uv = Heart("scarred", rate_hz=RATE_HZ).read(RATE_HZ * (duration_s + START_S + beds))
+    signal_uv, outlets = signal_uv.astype(np.float32), []
+    for bed in range(beds):
         info = pylsl.StreamInfo(f"ward-{bed}", "ECG", 3, RATE_HZ, "float32", f"ward-{bed}")
         info.set_channel_labels(["X", "Y", "Z"])
         info.set_channel_units("microvolts")
-        outlets.append(pylsl.StreamOutlet(info))
+        outlets.append(pylsl.StreamOutlet(info, max_buffered=10))
     began_s, sent = pylsl.local_clock(), 0
-    while not done.wait(max(began_s + (sent + BLOCK) / RATE_HZ - pylsl.local_clock(), 0)):
+    while True:
         sent += BLOCK
+        time.sleep(max(began_s + sent / RATE_HZ - pylsl.local_clock(), 0))
         for bed, outlet in enumerate(outlets):
             outlet.push_chunk(signal_uv[sent + 977 * bed :][:BLOCK], began_s + sent / RATE_HZ)
 
 
-def main():
-    done = threading.Event()
-    threading.Thread(target=send, args=(done,), daemon=True).start()
+def watch(heard, wards, length_s, end_s):
+    heard.received.clear()
+    for ward in wards:
+        ward.cpu_percent()
+    time.sleep(length_s)
+    statuses = heard.on("+/status")
+    last = {status["bed"]: status for status in statuses}.values()
+    return Stretch(
+        len(last),
+        len(wards),
+        end_s,
+        *(sum(s[key] for s in last) for key in ("samples_lost", "messages_dropped", "updates_skipped")),
+        *(round(1000 * lag_s) for lag_s in np.percentile([s["lag_s"] for s in statuses], [50, 99])),
+        f"{sum(ward.cpu_percent() for ward in wards):.0f}%",
+        round(sum(ward.memory_info().rss for ward in wards) / 1e6),
+    )
+
+
+def trial(beds, duration_s, processes, stretches=5):
+    arguments = beds, duration_s, os.environ["LSLAPICFG"]
+    sender = multiprocessing.get_context("spawn").Process(target=send, args=arguments, daemon=True)
+    sender.start()
     with (
         tempfile.TemporaryDirectory() as name,
         Processes(folder := Path(name)) as hrecg,
         Mosquitto(folder / "broker") as broker,
     ):
         heard, wards = broker.subscribe("hrecg/v1/+/status"), []
-        for part in range(PROCESSES):
-            beds = "".join(
-                f"[[beds]]\nid = 'b{bed}'\nsource = 'lsl:ward-{bed}'\n"
-                for bed in range(part, BEDS, PROCESSES)
-            )
-            (folder / f"{part}.toml").write_text(beds)
-            wards.append(
-                psutil.Process(hrecg.start("run", "--config", f"{part}.toml", "--broker", broker.url).pid)
-            )
-        wait_for(
-            lambda: len({s["bed"] for s in heard.on("+/status") if s["state"] == "online"}) == BEDS, 180, 1
-        )
-        rows = []
-        for part in range(1, 6):
-            heard.received.clear()
-            for ward in wards:
-                ward.cpu_percent()
-            done.wait(DURATION_S / 5)
-            statuses = heard.on("+/status")
-            last = {status["bed"]: status for status in statuses}.values()
-            lags_ms = [1000 * s["lag_s"] for s in statuses]
-            losses = (
-                sum(status[key] for status in last)
-                for key in ("samples_lost", "messages_dropped", "updates_skipped")
-            )
-            usage = (
-                f"{sum(w.cpu_percent() for w in wards):.0f}%",
-                f"{sum(w.memory_info().rss for w in wards) / 1e6:.0f}",
-            )
-            rows.append(
-                (
-                    part * DURATION_S // 5,
-                    len(last),
-                    *losses,
-                    f"{np.median(lags_ms):.0f}",
-                    f"{max(lags_ms):.0f}",
-                    *usage,
+        for part in range(processes):
+            (folder / f"{part}.toml").write_text(
+                "".join(
+                    f"[[beds]]\nid = 'b{n}'\nsource = 'lsl:ward-{n}'\n" for n in range(part, beds, processes)
                 )
             )
-        done.set()
-    header = (
-        "Seconds",
-        "Beds",
-        "Samples lost",
-        "Messages dropped",
-        "Updates skipped",
-        "Median lag ms",
-        "Worst lag ms",
-        "Of a core",
-        "MB",
-    )
-    table(
-        f"{BEDS} simulated beds in {PROCESSES} process(es); the sender and the broker share the machine",
-        header,
-        rows,
-    )
+            ward = hrecg.start("run", "--config", f"{part}.toml", "--broker", broker.url)
+            wards.append(psutil.Process(ward.pid))
+        wait_for(lambda: len({s["bed"] for s in heard.on("+/status") if s["source"]}) == beds, START_S, 2)
+        length_s = duration_s // stretches
+        rows = [watch(heard, wards, length_s, (n + 1) * length_s) for n in range(stretches)]
+    sender.kill()
+    return rows
+
+
+def ramp(processes):
+    for beds in RAMP_BEDS:
+        yield (last := trial(beds, RAMP_S, processes, stretches=2)[-1])
+        if not last.holds or last.beds < beds:
+            return
 
 
 if __name__ == "__main__":
-    main()
+    # liblsl looks for a peer's streams on 32 ports, and each stream takes one.
+    confined = Path(os.environ["LSLAPICFG"]).read_text()
+    (CACHE / "lsl_ward.cfg").write_text(
+        confined.replace("[ports]", f"[ports]\nPortRange = {RAMP_BEDS[-1] + 8}")
+    )
+    os.environ["LSLAPICFG"] = str(CACHE / "lsl_ward.cfg")
+    shared = "the sender and the broker share the machine"
+    table(f"Simulated beds; {shared}", HEADER, trial(*map(int, sys.argv[1:] or (32, 600, 1))))
+    if not sys.argv[1:]:
+        table(f"The ceiling, in the last {RAMP_S // 2} s of each trial", HEADER, [*ramp(1), *ramp(2)])

@@ -4,7 +4,7 @@ import asyncio
 import logging
 import time
 from collections.abc import Iterable, Sequence
-from concurrent.futures import Executor
+from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import closing, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -109,7 +109,11 @@ class LiveBed:
                     plan.source.close()
 
     async def _open(self) -> None:
-        info = await asyncio.to_thread(self._plan.source.open)
+        # Opening can take seconds. In the loop's shared threads it would hold up other beds' connections to the broker.
+        opener = ThreadPoolExecutor(1, "hrecg-opener")
+        opening = asyncio.wrap_future(opener.submit(self._plan.source.open))
+        opener.shutdown(wait=False)
+        info = await opening
         self.engine = Engine(
             info.rate_hz,
             info.leads,

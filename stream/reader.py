@@ -28,6 +28,7 @@ class Arrival(NamedTuple):
 class Reader:
     """A stored source waits for the engine. A live one cannot: past MOST_LAG_S the oldest samples become a gap.
 
+    An engine that is behind gets a live source's blocks joined, which costs it less for each sample.
     `tap` gets every block in the reading thread, whatever becomes of it later.
     """
 
@@ -80,7 +81,12 @@ class Reader:
             while not self._stored and self._queued > MOST_LAG_S * rate_hz and len(self._queue) > 1:
                 count = len(self._queue.popleft().samples_uv)
                 self._queued, self._skipped = self._queued - count, self._skipped + count
+            behind = len(self._queue) > 1
         self._wake()
+        if behind and self._source.patience_s:
+            # Many readers that each run for every small block would take the interpreter from the engine.
+            with self._changed:
+                self._changed.wait_for(lambda: self._stopping or not self._queue, self._source.patience_s)
 
     def _take(self) -> Arrival | None:
         with self._changed:
@@ -90,10 +96,19 @@ class Reader:
                 return self._queue[0]._replace(samples_uv=np.full((count, len(self._info.leads)), np.nan))
             if not self._queue:
                 return None
-            arrival = self._queue.popleft()
+            arrival = self._queue.popleft() if self._stored else self._take_joined()
             self._queued -= len(arrival.samples_uv)
             self._changed.notify()
             return arrival
+
+    def _take_joined(self) -> Arrival:
+        """The oldest blocks, up to about a second of them, with the first one's time of arrival."""
+        first = self._queue.popleft()
+        blocks, count = [first.samples_uv], len(first.samples_uv)
+        while self._queue and count < self._info.rate_hz and self._queue[0].lost == first.lost:
+            blocks.append(self._queue.popleft().samples_uv)
+            count += len(blocks[-1])
+        return first._replace(samples_uv=np.concatenate(blocks)) if len(blocks) > 1 else first
 
     async def next(self) -> Arrival | None:
         """None at the end of the source."""
