@@ -95,11 +95,3 @@ class SlidingVariability:
     def vector(self) -> Floats:
         count = len(self)
         return np.asarray(np.sqrt(np.maximum(self._sums[1] - self._sums[0] ** 2 / count, 0) / (count - 1)))
-
-
-def variability_vector(beats_uv: Floats) -> Floats:
-    """From (beats, samples) of aligned X + Y + Z at 1000 Hz. The number of samples is 1 more than a multiple of 7."""
-    sliding = SlidingVariability(beats_uv.shape[1], len(beats_uv))
-    for beat_uv in beats_uv:
-        sliding.add(beat_uv)
-    return sliding.vector()

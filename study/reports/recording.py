@@ -41,7 +41,7 @@ def _values(name: str, documents: Sequence[Document]) -> Markup | None:
                 else ""
             )
         elif (percentile := (markers[0].get("healthy_percentiles") or {}).get(value.field)) is not None:
-            note = f"percentile {percentile} of {markers[0]['healthy_subjects']} healthy"
+            note = f"percentile {percentile} in {markers[0]['healthy_subjects']} healthy"
             row[1] = tag("span", row[1], " ", tag("span.note.whole", note))
         rows += [row] * any(each is not None for each in found)
     return table(("", "Before", "After", "Change") if len(markers) == 2 else None, rows) if rows else None

@@ -29,7 +29,10 @@ def plain_vector(beats):
 @given(seeds, st.integers(3, 40), st.sampled_from([141, 281]))
 def test_the_variability_vector(seed, count, samples):
     beats = np.random.default_rng(seed).normal(0, 30, (count, samples)).cumsum(axis=1)
-    assert_allclose(microvariability.variability_vector(beats), plain_vector(beats), atol=1e-7)
+    sliding = microvariability.SlidingVariability(samples, count)
+    for beat in beats:
+        sliding.add(beat)
+    assert_allclose(sliding.vector(), plain_vector(beats), atol=1e-7)
 
 
 def test_the_sliding_vector_equals_a_fresh_one_after_100_000_beats():
