@@ -19,7 +19,7 @@ from hrecg.simulators import Heart
 from support.processes import Mosquitto, Processes, wait_for
 
 RATE_HZ, BLOCK = 2000, 80
-START_S, RAMP_S, RAMP_BEDS = 180, 90, (48, 64, 96, 128, 160, 192)
+START_S, RAMP_S, RAMP_BEDS = 180, 90, (64, 96, 128, 160, 192)
 MOST_LAG_S = 1  # a trial holds if it ends with no loss, and with 99% of the lags under this
 HEADER = (
     "Beds", "Processes", "Seconds", "Samples lost", "Messages dropped", "Updates skipped",

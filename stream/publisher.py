@@ -5,6 +5,7 @@ import logging
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
+from itertools import starmap
 
 import aiomqtt
 import msgspec
@@ -86,12 +87,10 @@ class Publisher:
                 return True
         return False
 
-    async def _publish(
-        self, client: aiomqtt.Client, suffix: str, payload: bytes, *, qos: int, retain: bool
-    ) -> None:
+    async def _publish(self, client: aiomqtt.Client, suffix: str, payload: bytes, *, retain: bool) -> None:
         self._in_flight += 1
         try:
-            await client.publish(messages.topic(self.bed, suffix), payload, qos=qos, retain=retain)
+            await client.publish(messages.topic(self.bed, suffix), payload, qos=1, retain=retain)
         finally:
             self._in_flight -= 1
 
@@ -121,7 +120,7 @@ class Publisher:
     async def _clear_foreign(self, client: aiomqtt.Client) -> None:
         while self._foreign:
             suffix = self._foreign.pop()
-            await self._publish(client, suffix, b"", qos=1, retain=True)
+            await self._publish(client, suffix, b"", retain=True)
             if suffix in self._retained:
                 self._waiting[suffix] = None
 
@@ -155,9 +154,7 @@ class Publisher:
                     await self._urgent.wait()
             while letter := self._outbox.next():
                 # An earlier run's message is still owed, but must not stay as this patient's state.
-                await self._publish(
-                    client, letter.suffix, letter.payload, qos=1, retain=letter.run == self.run
-                )
+                await self._publish(client, letter.suffix, letter.payload, retain=letter.run == self.run)
                 self._outbox.confirm()
                 if self._retained.get(letter.suffix, letter.payload) != letter.payload:
                     self._waiting[letter.suffix] = None
@@ -173,10 +170,28 @@ class Publisher:
             while self._waiting and ("status" in self._waiting or not self._urgent.is_set()):
                 suffix = "status" if "status" in self._waiting else next(iter(self._waiting))
                 del self._waiting[suffix]
-                await self._publish(client, suffix, self._retained[suffix], qos=1, retain=True)
+                await self._publish(client, suffix, self._retained[suffix], retain=True)
+
+    async def _send_together(self, client: aiomqtt.Client, batch: list[tuple[str, bytes]]) -> None:
+        """One by one, each would take several turns of the loop, and in a crowded process those are slow."""
+        unsent = len(batch)
+
+        async def send(suffix: str, payload: bytes) -> None:
+            nonlocal unsent
+            await client.publish(messages.topic(self.bed, suffix), payload)
+            unsent -= 1
+
+        self._in_flight += len(batch)
+        try:
+            await (send(*batch[0]) if len(batch) == 1 else asyncio.gather(*starmap(send, batch)))
+        finally:
+            self._in_flight -= len(batch)
+            self.dropped += unsent
 
     async def _send_lossy(self, client: aiomqtt.Client) -> None:
         while await self._lossy_ready.wait():
-            while suffix := next((suffix for suffix, lane in self._lossy.items() if lane), None):
-                await self._publish(client, suffix, self._lossy[suffix].popleft(), qos=0, retain=False)
+            while batch := [(suffix, payload) for suffix, lane in self._lossy.items() for payload in lane]:
+                for lane in self._lossy.values():
+                    lane.clear()
+                await self._send_together(client, batch)
             self._lossy_ready.clear()

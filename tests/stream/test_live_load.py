@@ -2,6 +2,7 @@
 
 import asyncio
 import threading
+from contextlib import closing
 
 import numpy as np
 from numpy.testing import assert_array_equal
@@ -11,7 +12,10 @@ from hrecg.acquisition.pacing import Paced
 from hrecg.acquisition.source import SourceInfo, SourceLost, SourceOptions
 from hrecg.simulators.source import open_scenario
 from hrecg.stream.broker import Broker
+from hrecg.stream.messages import Beat
+from hrecg.stream.outbox import Outbox
 from hrecg.stream.pipeline import BedPlan
+from hrecg.stream.publisher import Publisher
 from hrecg.stream.reader import Reader
 from hrecg.stream.supervisor import run_beds
 from support.processes import wait_for
@@ -90,3 +94,26 @@ def test_sources_that_are_slow_to_open_do_not_hold_up_another_bed(mosquitto):
 
     assert asyncio.run(run()) == []
     assert heard.on("fine/beat")[0]["label"] == "N"
+
+
+def test_beats_keep_up_and_keep_their_order_when_the_loop_turns_seldom(mosquitto):
+    heard = mosquitto.subscribe()
+
+    async def crowd():
+        with closing(Outbox()) as outbox:
+            publisher = Publisher("a", "0" * 16, Broker(host="127.0.0.1", port=mosquitto.port), outbox, print)
+            connection = asyncio.create_task(publisher.connection.run())
+            publisher.send("beat", Beat(time_s=0, label="N"))
+            assert await publisher.flush(60)
+            for number in range(1, 1000):
+                publisher.send("beat", Beat(time_s=number, label="N"))
+                if number % 5 == 0:
+                    await asyncio.sleep(0)
+            assert await publisher.flush(60)
+            connection.cancel()
+            await asyncio.wait([connection])
+            return publisher.dropped
+
+    assert asyncio.run(crowd()) == 0
+    heard.wait("a/beat", time_s=999)
+    assert [beat["time_s"] for beat in heard.on("a/beat")] == list(range(1000))
