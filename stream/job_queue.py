@@ -9,6 +9,7 @@ from .marker_panel import Job
 from .messages import Update
 
 _MOST_JOBS = 32
+_PAUSE_S = 0.01
 
 
 class JobQueue:
@@ -19,6 +20,7 @@ class JobQueue:
         self._jobs = deque[Job]()
         self._busy, self._idle = asyncio.Event(), asyncio.Event()
         self._idle.set()
+        self._pausing = False
         self.skipped = 0
 
     def put(self, job: Job) -> None:
@@ -31,11 +33,18 @@ class JobQueue:
         self._idle.clear()
         self._busy.set()
 
+    def give_way(self) -> None:
+        """Start the next job a little later, so that an alarm need not share the interpreter on its way out."""
+        self._pausing = True
+
     async def work(self, take: Callable[[Update], None]) -> None:
         """Runs the jobs in order, for ever."""
         loop = asyncio.get_running_loop()
         while await self._busy.wait():
             while self._jobs:
+                if self._pausing:
+                    self._pausing = False
+                    await asyncio.sleep(_PAUSE_S)
                 take(await loop.run_in_executor(self._worker, self._jobs.popleft().run))
             self._busy.clear()
             self._idle.set()

@@ -200,6 +200,7 @@ class LiveBed:
                     publisher.send("waveform", encode_waveform(item, self.run_id))
                 case Alarm():
                     publisher.deliver(f"alarm/{item.kind}", item)
+                    self._jobs.give_way()
                     if self._recorder:
                         self._recorder.note(self.engine.time_s, f"alarm {item.kind} {item.state}")
                 case Gap() if self._recorder:
