@@ -68,7 +68,7 @@ def baselines(data):
 def shuffled(data, seed):
     """Whole subjects swap labels if each has one; otherwise labels are shuffled over all recordings."""
     random = np.random.default_rng(seed)
-    (names, first, subject) = np.unique(data.subjects, return_index=True, return_inverse=True)
+    names, first, subject = np.unique(data.subjects, return_index=True, return_inverse=True)
     pure = (data.y == data.y[first][subject]).all()
     return replace(
         data, y=data.y[first][random.permutation(len(names))][subject] if pure else random.permutation(data.y)
@@ -98,9 +98,8 @@ def main():
         rows,
     )
     rows = []
-    for record in (
-        record for record in ptb_records(DATA / "ptbdb") if record.diagnosis == "Myocardial infarction"
-    ):
+    infarctions = [r for r in ptb_records(DATA / "ptbdb") if r.diagnosis == "Myocardial infarction"]
+    for record in infarctions:
         risks = analyze(record.path)["risks"]
         shown = (risks[name] for name in ("late_potentials", *SHIPPED_RISKS) if name != "vt_onset")
         rows.append(

@@ -39,7 +39,7 @@ def worst_error_uv(sent, kept):
             held.append(next(sending))
         whole = np.vstack(held)
         held = [whole[len(block) :]]
-        count = count + len(block)
+        count += len(block)
         worst = np.maximum(worst, np.abs(whole[: len(block)] - block).max())
     return count, worst
 
@@ -89,7 +89,7 @@ def main():
             process.wait(60)
             statuses = heard.on(f"{bed}/status")
             source = statuses[-1]["source"]
-            (count, worst_uv) = worst_error_uv(folder / f"{bed}.bdf", folder / bed)
+            count, worst_uv = worst_error_uv(folder / f"{bed}.bdf", folder / bed)
             lag_ms = 1000 * max(status["lag_s"] for status in statuses[5:])
             rows.append(
                 (

@@ -46,7 +46,7 @@ class Stretch(NamedTuple):
 
 
 def send(beds, duration_s, config):
-    os.environ["LSLAPICFG"] = config
+    os.environ["LSLAPICFG"] = config  # importing `common` in this process has put the plain one back
     import pylsl
 
     signal_uv = Heart("scarred", rate_hz=RATE_HZ).read(RATE_HZ * (duration_s + START_S + beds))

@@ -11,7 +11,7 @@ from ..analysis.arrays import Floats
 from ..analysis.rhythm_features import WINDOW, WINDOW_S, describe_wave
 from .beats import BeatTracker, TrackedBeat
 
-MOST_LEADS = 3
+DETECTOR_LEADS = 3
 
 
 def _bridged(signal_uv: Floats) -> Floats | None:
@@ -52,5 +52,5 @@ def detector_inputs(tracker: BeatTracker, rows: Sequence[int], now_s: float, *, 
     beats = [beat for beat in tracker.last(25) if beat.event.time_s > now_s - WINDOW_S]
     about_beats = _describe_beats(beats, now_s, tracker.usual_qrs_uv)
     return np.array(
-        [[*about_beats, *describe_wave(x, recurrence=recurrence)] for x in islice(alive, MOST_LEADS)]
+        [[*about_beats, *describe_wave(x, recurrence=recurrence)] for x in islice(alive, DETECTOR_LEADS)]
     )

@@ -15,7 +15,7 @@ from ..analysis.models.model import Model
 from ..analysis.rhythm_features import WINDOW_S
 from .alarms import AlarmBoard
 from .beats import BeatTracker, TrackedBeat
-from .detector_inputs import MOST_LEADS, detector_inputs
+from .detector_inputs import DETECTOR_LEADS, detector_inputs
 from .settings import AlarmSettings
 from .signal_watch import SignalWatch
 
@@ -123,7 +123,7 @@ class RhythmWatch:
         """Of the median of the last beats, or zero if it cannot be told."""
         steps = [round(beat.labelled.step) for beat in self._tracker.last(7)[:-1]]
         beats = [
-            self._tracker.monitor.window(step - _REACH, step + _REACH)[self._rows[:MOST_LEADS]]
+            self._tracker.monitor.window(step - _REACH, step + _REACH)[self._rows[:DETECTOR_LEADS]]
             for step in steps
         ]
         beat_uv = np.median(beats, axis=0)
