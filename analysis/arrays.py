@@ -1,5 +1,6 @@
-"""Array types."""
+"""Array types, and two helpers for short arrays."""
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,12 @@ Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
 Flags = NDArray[np.bool_]
 Records = Any  # a structured array: the named state of a kernel
+
+
+@cache
+def every_row(count: int) -> Ints:
+    """For a kernel that takes a choice of rows. Callers share it."""
+    return np.arange(count)
 
 
 def mean(x: Floats | Flags) -> float:

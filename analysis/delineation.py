@@ -41,12 +41,26 @@ class Bounds(NamedTuple):
 
 
 @vector_kernel
-def _rms_of_leads(x: Floats) -> Floats:
-    out = np.zeros(x.shape[1])
+def _levels(x: Floats, start: int, stop: int) -> Floats:
+    """The mean of each row between two columns."""
+    out = np.empty(len(x))
     for lead in range(len(x)):
-        for i in range(len(out)):
-            out[i] += x[lead, i] ** 2
-    for i in range(len(out)):
+        part, total = x[lead, start:stop], 0.0
+        for i in range(len(part)):
+            total += part[i]
+        out[lead] = total / len(part)
+    return out
+
+
+@vector_kernel
+def _rms_of_leads(x: Floats, start: int, count: int, levels: Floats) -> Floats:
+    """In `count` columns from `start`, about each lead's level."""
+    out = np.zeros(count)
+    for lead in range(len(x)):
+        part, level = x[lead, start:], levels[lead]
+        for i in range(count):
+            out[i] += (part[i] - level) ** 2
+    for i in range(count):
         out[i] = math.sqrt(out[i] / len(x))
     return out
 
@@ -101,21 +115,17 @@ def _checked(start: int, failure: int, first: float, second: float) -> tuple[flo
     return start + first, start + second
 
 
-def _levelled(beat_uv: Floats, start: int, stop: int) -> Floats:
-    part_uv = beat_uv[:, start:stop]
-    return np.asarray(beat_uv - part_uv.sum(axis=1, keepdims=True) / part_uv.shape[1], order="C")
-
-
 def find_qrs(beat_uv: Floats, rate_hz: float, fiducial: int) -> tuple[float, float]:
     """Onset and offset, as a reader of the plain ECG would see them: microvolt tails do not count."""
-    per_ms = rate_hz / 1000
+    beat_uv, per_ms = np.ascontiguousarray(beat_uv, float), rate_hz / 1000
     start = max(fiducial - round(200 * per_ms), 0)
-    part_uv = _levelled(beat_uv[:, start : fiducial + round(240 * per_ms)], 0, round(60 * per_ms))
-    speed = _rms_of_leads(smooth(beat_uv[:, start : start + part_uv.shape[1]], max(4 * per_ms, 0.6), order=1))
+    slopes = smooth(beat_uv, max(4 * per_ms, 0.6), 1, start, fiducial + round(240 * per_ms))
+    count = slopes.shape[1]
+    speed = _rms_of_leads(slopes, 0, count, np.zeros(len(slopes)))
+    size = _rms_of_leads(beat_uv, start, count, _levels(beat_uv, start, start + round(60 * per_ms)))
     ranked = speed.copy()
-    ranked.partition(len(speed) // 5)
-    quiet = ranked[len(speed) // 5]
-    return _checked(start, *_qrs_edges(speed, _rms_of_leads(part_uv), fiducial - start, per_ms, quiet))
+    ranked.partition(count // 5)
+    return _checked(start, *_qrs_edges(speed, size, fiducial - start, per_ms, ranked.item(count // 5)))
 
 
 class TSearch(NamedTuple):
@@ -169,30 +179,36 @@ def _t_edges(part: Floats, size: Floats, usual: int, per_ms: float) -> tuple[int
     return 0, float(peak), steepest + after - (level - tail[after]) / (tail[after - 1] - tail[after])
 
 
-def find_t_end(wave_uv: Floats, rate_hz: float, search: TSearch) -> tuple[float, float]:
-    """The T wave's peak and end in a beat whose baseline is at zero."""
+def find_t_end(beat_uv: Floats, levels_uv: Floats, rate_hz: float, search: TSearch) -> tuple[float, float]:
+    """The T wave's peak and end, with each lead's baseline at its level."""
     per_ms, (start, stop, limit) = rate_hz / 1000, search
     if stop - start < 80 * per_ms:
         raise NotMeasurable("the heart rate is too high to see the end of the T wave")
-    part = smooth(wave_uv[:, start : max(stop, limit)], 8 * per_ms)
-    return _checked(start, *_t_edges(part, _rms_of_leads(part), stop - start, per_ms))
+    part = smooth(beat_uv, 8 * per_ms, 0, start, max(stop, limit))
+    size = _rms_of_leads(part, 0, part.shape[1], levels_uv)
+    return _checked(start, *_t_edges(part, size, stop - start, per_ms))
+
+
+def pr_levels(beat_uv: Floats, rate_hz: float, qrs_onset: float) -> Floats:
+    """Each lead's mean in the 16 ms before the QRS."""
+    stop = round(qrs_onset - 0.002 * rate_hz)
+    return _levels(np.ascontiguousarray(beat_uv, float), stop - round(0.016 * rate_hz), stop)
 
 
 def level_to_pr(beat_uv: Floats, rate_hz: float, qrs_onset: float) -> Floats:
-    """The beat with the 16 ms before its QRS at zero."""
-    stop = round(qrs_onset - 0.002 * rate_hz)
-    return _levelled(beat_uv, stop - round(0.016 * rate_hz), stop)
+    return beat_uv - pr_levels(beat_uv, rate_hz, qrs_onset)[:, None]
 
 
 def t_search(rate_hz: float, qrs_onset: float, qrs_offset: float, rr_ms: float) -> TSearch:
     usual_ms = min(rr_ms - _P_PEAK_BEFORE_QRS_MS, _LONGEST_USUAL_QT_MS * (rr_ms / 1000) ** 0.5)
-    stop, limit = (round(qrs_onset + ms * rate_hz / 1000) for ms in (usual_ms, rr_ms - _P_BEFORE_QRS_MS))
+    stop = round(qrs_onset + usual_ms * rate_hz / 1000)
+    limit = round(qrs_onset + (rr_ms - _P_BEFORE_QRS_MS) * rate_hz / 1000)
     return TSearch(round(qrs_offset + 0.05 * rate_hz), stop, limit)
 
 
 def whole_leads(beat_uv: Floats) -> Floats:
     """The rows that have no NaN."""
-    return beat_uv[np.isfinite(beat_uv).all(axis=1)] if math.isnan(beat_uv.max(initial=0)) else beat_uv
+    return beat_uv[np.isfinite(beat_uv).all(axis=1)] if math.isnan(np.vdot(beat_uv, beat_uv)) else beat_uv
 
 
 def delineate(beat_uv: Floats, rate_hz: float, fiducial: int, rr_ms: float) -> Bounds:
@@ -200,5 +216,5 @@ def delineate(beat_uv: Floats, rate_hz: float, fiducial: int, rr_ms: float) -> B
     if not len(beat_uv := whole_leads(beat_uv)):
         raise NotMeasurable("no lead has a whole beat")
     onset, offset = find_qrs(beat_uv, rate_hz, fiducial)
-    levelled = level_to_pr(beat_uv, rate_hz, onset)
-    return Bounds(onset, offset, *find_t_end(levelled, rate_hz, t_search(rate_hz, onset, offset, rr_ms)))
+    levels_uv, search = pr_levels(beat_uv, rate_hz, onset), t_search(rate_hz, onset, offset, rr_ms)
+    return Bounds(onset, offset, *find_t_end(beat_uv, levels_uv, rate_hz, search))

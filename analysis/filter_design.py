@@ -4,11 +4,14 @@
 A filter is an array of second-order sections, with b0, b1, b2, 1, a1, a2 in each row.
 """
 
+from functools import cache
+
 import numpy as np
 
 from .arrays import Floats
 
 
+@cache
 def butterworth(order: int, rate_hz: float, *, from_hz: float = 0, to_hz: float = 0) -> Floats:
     """A high-pass with `from_hz`, a low-pass with `to_hz`, and a band-pass of even order with both."""
     low, high = np.tan(np.pi * np.array([from_hz, to_hz]) / rate_hz)

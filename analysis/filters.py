@@ -7,25 +7,18 @@ import numpy as np
 from scipy import ndimage
 
 from .arrays import Floats, Ints
-from .kernels import inner, inner_vector, vector_kernel
+from .kernels import inner, vector_kernel
+from .lanes import LANES, Lanes, apply_taps, filled, load, multiply_add, product, store
 
 SINC_REACH = 10  # samples on each side
+_BLOCK = 64  # samples that are turned into lanes at a time
 
-_Section = tuple[float, float, float, float, float]  # b0, b1, b2, a1, a2
-
-
-@inner_vector
-def _add_taps(target: Floats, source: Floats, taps: Floats) -> None:
-    """Four taps at a time, which saves most of the loads and stores. There must be a multiple of four."""
-    for k in range(0, len(taps), 4):
-        a, b, c, d, part = taps[k], taps[k + 1], taps[k + 2], taps[k + 3], source[k:]
-        for i in range(len(target)):
-            target[i] += a * part[i] + b * part[i + 1] + c * part[i + 2] + d * part[i + 3]
+_Section = tuple[float, float, float, float, float]  # b0, b1, b2, −a1, −a2
 
 
 @vector_kernel
-def resample_at(x: Floats, start: float, count: int) -> Floats:
-    """`count` columns of `x` from the fractional column `start`, by a windowed sinc.
+def resample_at(x: Floats, rows: Ints, origin: int, start: float, count: int) -> Floats:
+    """`count` columns of these rows of `x`, from the fractional `start` after the column `origin`, by a windowed sinc.
 
     Unlike a spline, it passes the same noise whatever the fraction.
     """
@@ -40,9 +33,9 @@ def resample_at(x: Floats, start: float, count: int) -> Floats:
         total += taps[k]
     for k in range(len(taps)):
         taps[k] /= total
-    out = np.zeros((len(x), count))
-    for lead in range(len(x)):
-        _add_taps(out[lead], x[lead, whole - SINC_REACH + 1 :], taps)
+    out = np.empty((len(rows), count))
+    for lead in range(len(rows)):
+        apply_taps(out[lead], x[rows[lead], origin + whole - SINC_REACH + 1 :], taps)
     return out
 
 
@@ -56,10 +49,7 @@ def weigh(x: Floats, starts: Ints, taps: Floats) -> Floats:
     for i in range(len(starts)):
         own = taps[min(i, len(taps) - 1)]
         for lead in range(len(x)):
-            part, total = x[lead, starts[i] :], 0.0
-            for k in range(len(own)):
-                total += part[k] * own[k]
-            out[lead, i] = total
+            out[lead, i] = product(x[lead, starts[i] :], own)
     return out
 
 
@@ -67,53 +57,75 @@ def weigh(x: Floats, starts: Ints, taps: Floats) -> Floats:
 def _section(sections: Floats, k: int) -> _Section:
     """One that is not there passes the signal as it is."""
     if k < len(sections):
-        return sections[k, 0], sections[k, 1], sections[k, 2], sections[k, 4], sections[k, 5]
+        return sections[k, 0], sections[k, 1], sections[k, 2], -sections[k, 4], -sections[k, 5]
     return 1.0, 0.0, 0.0, 0.0, 0.0
 
 
 @inner
-def _step(c: _Section, x: float, delays: tuple[float, float]) -> tuple[float, tuple[float, float]]:
-    y = c[0] * x + delays[0]
-    return y, (c[1] * x + delays[1] - c[3] * y, c[2] * x - c[4] * y)
+def _step(c: _Section, x: Lanes, delays: tuple[Lanes, Lanes]) -> tuple[Lanes, tuple[Lanes, Lanes]]:
+    y = multiply_add(c[0], x, delays[0])
+    first, second = multiply_add(c[1], x, delays[1]), multiply_add(c[2], x, 0.0)
+    return y, (multiply_add(c[3], y, first), multiply_add(c[4], y, second))
 
 
 @vector_kernel
-def filter_rows(sections: Floats, x: Floats) -> Floats:
-    """Up to four second-order sections along each row, from rest at its first value. They must block a constant."""
-    out = np.empty(x.shape)
+def filter_rows(sections: Floats, x: Floats, rows: Ints, start: int, stop: int, ramp: int) -> Floats:
+    """Up to four second-order sections along these rows, from the column `start` towards `stop`, either way.
+
+    They start from rest at the first value, so they must block a constant. If `ramp` is not zero, the slope over so
+    many first samples is taken off as well.
+    """
+    count, step = abs(stop - start), 1 if stop > start else -1
+    out = np.empty((len(rows), count))
     a, b, c, d = _section(sections, 0), _section(sections, 1), _section(sections, 2), _section(sections, 3)
-    for lead in range(len(x)):
-        in_a = in_b = in_c = in_d = (0.0, 0.0)
-        first = x[lead, 0]
-        for i in range(x.shape[1]):
-            y, in_a = _step(a, x[lead, i] - first, in_a)
-            y, in_b = _step(b, y, in_b)
-            y, in_c = _step(c, y, in_c)
-            out[lead, i], in_d = _step(d, y, in_d)
+    for group in range(0, len(rows), LANES):
+        leads, block = min(len(rows) - group, LANES), np.zeros((_BLOCK, LANES))
+        in_a = in_b = in_c = in_d = (filled(0.0), filled(0.0))
+        for done in range(0, count, _BLOCK):
+            length = min(count - done, _BLOCK)
+            for lead in range(leads):
+                source = x[rows[group + lead]]
+                first = source[start]
+                slope = (source[start + step * ramp] - first) / ramp if ramp else 0.0
+                for i in range(length):
+                    block[i, lead] = source[np.uint64(start + step * (done + i))] - first - slope * (done + i)
+            for i in range(0, length * LANES, LANES):
+                y, in_a = _step(a, load(block, i), in_a)
+                y, in_b = _step(b, y, in_b)
+                y, in_c = _step(c, y, in_c)
+                y, in_d = _step(d, y, in_d)
+                store(block, i, y)
+            for lead in range(leads):
+                target = out[group + lead, done:]
+                for i in range(length):
+                    target[i] = block[i, lead]
     return out
 
 
 @cache
 def _gaussian(spread: float, order: int) -> tuple[Floats, int]:
-    """The taps, with zeros added for `_add_taps`, and their reach."""
+    """The taps and their reach."""
     reach = round(4 * spread)
     impulse = np.zeros(2 * reach + 1)
     impulse[reach] = 1
     response = ndimage.gaussian_filter1d(impulse, spread, order=order, mode="constant")
-    return np.pad(response[::-1], (0, -len(impulse) % 4)), reach
+    return response[::-1].copy(), reach
 
 
 @vector_kernel
-def _convolve(x: Floats, taps: Floats, reach: int) -> Floats:
-    """Along each row, whose ends are held."""
-    out, padded = np.zeros(x.shape), np.empty(x.shape[1] + len(taps))
+def _convolve(x: Floats, start: int, stop: int, taps: Floats, reach: int) -> Floats:
+    out, padded = np.empty((len(x), stop - start)), np.empty(stop - start + 2 * reach)
     for lead in range(len(x)):
-        for i in range(len(padded)):
-            padded[i] = x[lead, min(max(i - reach, 0), x.shape[1] - 1)]
-        _add_taps(out[lead], padded, taps)
+        row, middle = x[lead, start:stop], padded[reach:]
+        for i in range(reach):
+            padded[i], middle[len(row) + i] = row[0], row[-1]
+        for i in range(len(row)):
+            middle[i] = row[i]
+        apply_taps(out[lead], padded, taps)
     return out
 
 
-def smooth(x: Floats, spread: float, order: int = 0) -> Floats:
-    """A Gaussian filter along each row, or its derivative."""
-    return _convolve(np.ascontiguousarray(x, float), *_gaussian(spread, order))
+def smooth(x: Floats, spread: float, order: int = 0, start: int = 0, stop: int | None = None) -> Floats:
+    """A Gaussian filter, or its derivative, along each row between two columns. The values at those ends are held."""
+    stop = x.shape[1] if stop is None else min(stop, x.shape[1])
+    return _convolve(np.ascontiguousarray(x, float), start, stop, *_gaussian(spread, order))

@@ -5,15 +5,14 @@ radial basis functions between the electrodes, not on a torso model. Where a fas
 segment, the PR segment is the baseline.
 """
 
+import statistics
 from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
-from scipy.interpolate import RBFInterpolator
-from scipy.spatial.distance import pdist, squareform
 
-from .arrays import Flags, Floats
-from .delineation import Bounds, delineate, level_to_pr
+from .arrays import Flags, Floats, mean
+from .delineation import Bounds, delineate, pr_levels
 from .errors import NotMeasurable
 
 FEWEST_FOR_A_SURFACE = 16
@@ -36,15 +35,21 @@ class IntegralMap(NamedTuple):
     baseline: str
 
 
-def _interpolate(positions: Floats, values: Floats, targets: Floats) -> Floats:
-    return np.asarray(RBFInterpolator(positions, values, kernel="linear", degree=0)(targets))
+def _interpolate(positions: Floats, values: Floats, targets: Floats, **options: str | float) -> Floats:
+    from scipy.interpolate import RBFInterpolator  # 20 MB, which a bed without a torso never needs
+
+    return np.asarray(RBFInterpolator(positions, values, **options)(targets))
+
+
+def _distances(positions: Floats) -> Floats:
+    return np.asarray(np.linalg.norm(positions[:, None] - positions, axis=2))
 
 
 def _misfits(beat_uv: Floats, positions: Floats) -> Floats:
     """How far each lead is from what the others predict for it: Rippa's shortcut to leaving each out."""
     count = len(positions)
     system = np.block(
-        [[-squareform(pdist(positions)), np.ones((count, 1))], [np.ones((1, count)), np.zeros((1, 1))]]
+        [[-_distances(positions), np.ones((count, 1))], [np.ones((1, count)), np.zeros((1, 1))]]
     )
     inverse = np.linalg.inv(system)[:count, :count]
     return np.asarray(np.std(inverse @ beat_uv / np.diag(inverse)[:, None], axis=1))
@@ -52,17 +57,20 @@ def _misfits(beat_uv: Floats, positions: Floats) -> Floats:
 
 def find_bad_leads(beat_uv: Floats, noise_uv: Floats | None = None, positions: Floats | None = None) -> Flags:
     """Leads that are missing, flat, far noisier than the rest, or unlike their neighbours on a torso."""
-    bad: Flags = np.asarray(~np.isfinite(beat_uv).all(axis=1))
+    with np.errstate(invalid="ignore"):
+        departures_uv = beat_uv - beat_uv.sum(axis=1, keepdims=True) / beat_uv.shape[1]
+    size_uv = np.sqrt(np.einsum("ij,ij->i", departures_uv, departures_uv) / beat_uv.shape[1])
+    bad: Flags = np.isnan(size_uv)
     if bad.all():
         return bad
-    size_uv = np.std(np.where(bad[:, None], 0, beat_uv), axis=1)
-    typical_uv = np.median(size_uv[~bad])
+    typical_uv = statistics.median(size_uv[~bad].tolist())
     bad |= size_uv < _FLAT_SHARE * typical_uv
     if noise_uv is not None:
-        bad |= noise_uv > max(_MOST_NOISE_RATIO * np.median(noise_uv[~bad]), _MOST_NOISE_SHARE * typical_uv)
+        usual_uv = statistics.median(noise_uv[~bad].tolist())
+        bad |= noise_uv > max(_MOST_NOISE_RATIO * usual_uv, _MOST_NOISE_SHARE * typical_uv)
     while positions is not None and (~bad).sum() > max(FEWEST_FOR_A_SURFACE, _LEAST_KEPT * len(bad)):
         good = np.flatnonzero(~bad)
-        nearest = np.argsort(squareform(pdist(positions[good])), axis=1)[:, 1:7]
+        nearest = np.argsort(_distances(positions[good]), axis=1)[:, 1:7]
         misfit = _misfits(beat_uv[good, ::4], positions[good]) / (
             size_uv[good][nearest].mean(axis=1) + 0.3 * typical_uv
         )
@@ -83,14 +91,15 @@ def _level(beat_uv: Floats, rate_hz: float, start: float, stop: float) -> tuple[
     return first + width // 2 + flattest, smooth[:, flattest]
 
 
-def _remove_baseline(beat_uv: Floats, rate_hz: float, bounds: Bounds, rr_ms: float) -> tuple[Floats, str]:
+def _baseline(beat_uv: Floats, rate_hz: float, bounds: Bounds, rr_ms: float) -> tuple[Floats, Floats, str]:
+    """A straight line for each lead, as its level in column 0 and its rise a column, and where it was taken from."""
     cycle, p_onset = rr_ms * rate_hz / 1000, bounds.qrs_onset - _P_REACH_S * rate_hz
     before = _level(beat_uv, rate_hz, bounds.t_end - cycle, p_onset + 0.01 * rate_hz)
     after = _level(beat_uv, rate_hz, bounds.t_end, p_onset + cycle)
     if not (before and after):
-        return level_to_pr(beat_uv, rate_hz, bounds.qrs_onset), "PR"
-    share = (np.arange(beat_uv.shape[1]) - before[0]) / (after[0] - before[0])
-    return beat_uv - before[1][:, None] - np.outer(after[1] - before[1], share), "T-P"
+        return pr_levels(beat_uv, rate_hz, bounds.qrs_onset), np.zeros(len(beat_uv)), "PR"
+    rise_uv = (after[1] - before[1]) / (after[0] - before[0])
+    return before[1] - before[0] * rise_uv, rise_uv, "T-P"
 
 
 def integrate(
@@ -105,15 +114,19 @@ def integrate(
     """From an averaged beat of shape (leads, samples). `positions` has x, y, z for each lead, in any one unit."""
     positions = positions if len(beat_uv) >= FEWEST_FOR_A_SURFACE else None
     bad = find_bad_leads(beat_uv, noise_uv, positions)
-    if bad.mean() > _MOST_BAD:
+    if mean(bad) > _MOST_BAD:
         raise NotMeasurable(f"{bad.sum()} of {len(bad)} leads are off, flat or noisy: check the electrodes")
-    bounds = delineate(beat_uv[~bad], rate_hz, fiducial, rr_ms)
-    levelled, baseline = _remove_baseline(beat_uv[~bad], rate_hz, bounds, rr_ms)
-    integrals = np.full((len(bad), 2), np.nan)
+    good_uv = beat_uv[~bad]
+    bounds = delineate(good_uv, rate_hz, fiducial, rr_ms)
+    level_uv, rise_uv, baseline = _baseline(good_uv, rate_hz, bounds, rr_ms)
+    integrals, first = np.full((len(bad), 2), np.nan), round(bounds.qrs_onset)
     for column, end in enumerate((bounds.t_end, bounds.qrs_offset)):
-        integrals[~bad, column] = levelled[:, round(bounds.qrs_onset) : round(end) + 1].sum(axis=1) / rate_hz
+        part_uv = good_uv[:, first : round(end) + 1]
+        count = part_uv.shape[1]
+        under_uv = count * (level_uv + rise_uv * (first + (count - 1) / 2))
+        integrals[~bad, column] = (part_uv.sum(axis=1) - under_uv) / rate_hz
     if bad.any() and positions is not None:
-        integrals[bad] = _interpolate(positions[~bad], integrals[~bad], positions[bad])
+        integrals[bad] = _interpolate(positions[~bad], integrals[~bad], positions[bad], kernel="linear", degree=0)
     return IntegralMap(integrals[:, 0], integrals[:, 1], bad, bounds, baseline)
 
 
@@ -131,10 +144,8 @@ class Unwrapped:
         grid = np.stack(
             np.meshgrid(np.linspace(0, 1, GRID_SHAPE[1]), np.linspace(0, 1, GRID_SHAPE[0])), axis=-1
         )
-        spread = RBFInterpolator(
-            self._on_cylinder(self.electrodes), np.eye(len(positions)), smoothing=1e-4, degree=1
-        )
-        self._weights = spread(self._on_cylinder(grid.reshape(-1, 2)))
+        places, targets = self._on_cylinder(self.electrodes), self._on_cylinder(grid.reshape(-1, 2))
+        self._weights = _interpolate(places, np.eye(len(positions)), targets, smoothing=1e-4, degree=1)
 
     @staticmethod
     def _on_cylinder(points: Floats) -> Floats:

@@ -5,16 +5,16 @@ almost within the span of those already chosen is never chosen, so a fit may use
 """
 
 import math
-from collections.abc import Callable
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import BSpline
-from scipy.sparse.linalg import splu
 
+from . import splines
 from .arrays import Floats
-from .kernels import inner_vector, vector_kernel
+from .delineation import pr_levels
+from .kernels import inner, inner_vector, vector_kernel
+from .lanes import LANES, apply_taps, filled, load, multiply_add, product, store, total
 
 RATE_HZ = 2000
 # The paper's two sweeps.
@@ -24,119 +24,115 @@ COLLINEAR = 1e-8  # of a Gaussian's squared length
 # With less than this share left, rounding leaves a direction askew, and it is orthogonalised again.
 _LITTLE_LEFT = 1e-3
 _LEAST_EXPONENT = 200  # keeps clear of slow denormal numbers
-_SPLINE_DEGREE = 7
+_TABLE_STEP = 512  # samples. The Gaussians are tabled once for every QRS up to a multiple of it
 _SPLINE_MARGIN = 12  # samples on each side
 
 
-@inner_vector
-def _project(bell: Floats, reach: int, x: Floats, out: Floats) -> None:
-    """The product of `x` with the Gaussian at each centre. `bell` peaks at index len(x) + 3."""
-    count = len(x)
-    for centre in range(count):
-        out[centre] = 0.0
-    for i in range(0, count, 4):  # four at a time saves most of the stores
-        a, b = x[i], x[i + 1] if i + 1 < count else 0.0
-        c, d = x[i + 2] if i + 2 < count else 0.0, x[i + 3] if i + 3 < count else 0.0
-        start = max(i - reach, 0)
-        part, curve = out[start : i + reach + 4], bell[count + start - i :]
-        for k in range(len(part)):
-            part[k] += a * curve[k + 3] + b * curve[k + 2] + c * curve[k + 1] + d * curve[k]
+@lru_cache(maxsize=2 * len(SPREADS))
+def _gaussians(longest: int, spread: float) -> Floats:
+    """Four rows over the lags from -`longest` on: the Gaussian, and three for the product of two of them.
 
-
-@inner_vector
-def _remove(x: Floats, direction: Floats) -> float:
-    product = 0.0
-    for i in range(len(x)):
-        product += x[i] * direction[i]
-    for i in range(len(x)):
-        x[i] -= product * direction[i]
-    return product
-
-
-@inner_vector
-def _subtract(x: Floats, weight: float, y: Floats) -> None:
-    for i in range(len(x)):
-        x[i] -= weight * y[i]
-
-
-@inner_vector
-def _subtract_rows(x: Floats, weights: Floats, column: int, rows: Floats) -> None:
-    """Each row has its weight in this column of `weights`."""
-    whole = len(weights) // 4 * 4
-    for k in range(0, whole, 4):
-        a, b, c, d = (
-            weights[k, column],
-            weights[k + 1, column],
-            weights[k + 2, column],
-            weights[k + 3, column],
-        )
-        for i in range(len(x)):
-            x[i] -= a * rows[k, i] + b * rows[k + 1, i] + c * rows[k + 2, i] + d * rows[k + 3, i]
-    for k in range(whole, len(weights)):
-        _subtract(x, weights[k, column], rows[k])
-
-
-@inner_vector
-def _scale(x: Floats, factor: float) -> None:
-    for i in range(len(x)):
-        x[i] *= factor
-
-
-@lru_cache(maxsize=4 * len(SPREADS))
-def _gaussians(count: int, spread: float) -> tuple[Floats, Floats, Floats]:
-    """The Gaussian, which peaks at index `count + 3`, and the two factors of the product of two of them.
-
-    Those at a and b have the product `apart[count + a - b] * inside[a + b]`. The second says how much of it the
-    ends of the QRS cut off.
+    That product is the second row at their distance, times the part of a narrower Gaussian midway between them that
+    lies within the QRS. The last two rows are its running sums, for a middle on a sample and between two.
     """
-    lags = np.arange(-count, count)
-    bell = np.exp(-0.5 * (lags / spread) ** 2) * (np.abs(lags) <= _reach(spread))
+    lags = np.arange(-longest, longest)
+    exponents = np.minimum(((lags - np.array([[0], [0.5]])) / spread) ** 2, _LEAST_EXPONENT)
+    bell = np.exp(-0.5 * exponents[0]) * (np.abs(lags) <= _reach(spread))
     apart = np.exp(-0.25 * (lags / spread) ** 2) * (np.abs(lags) <= 2 * _reach(spread))
-    inside = np.empty(2 * count)
-    for odd in (0, 1):
-        sums = np.cumsum(np.exp(-np.minimum(((lags - odd / 2) / spread) ** 2, _LEAST_EXPONENT)))
-        inside[odd::2] = (sums[count:] - sums[:count])[::-1]
-    return np.pad(bell, (3, 0)), apart, inside
+    return np.vstack([bell, apart, np.cumsum(np.exp(-exponents), axis=1)])
+
+
+@inner_vector
+def _project(x: Floats, taps: Floats, padded: Floats, out: Floats) -> None:
+    """The product of `x` with the Gaussian at each centre. `padded` is zero for half of the taps at each end."""
+    middle = padded[len(taps) // 2 :]
+    for i in range(len(out)):
+        middle[i] = x[i]
+    apply_taps(out, padded, taps)
+
+
+@inner_vector
+def _subtract(x: Floats, weight: float, y: Floats, out: Floats) -> None:
+    for i in range(0, len(x), LANES):
+        store(out, i, multiply_add(-weight, load(y, i), load(x, i)))
+
+
+@inner_vector
+def _orthogonalise(directions: Floats, shares: Floats, step: int, centre: int) -> float:
+    """Takes the earlier rows out of the row `step` of both, and returns the direction's squared length."""
+    size, squares = directions.shape[1], filled(0.0)
+    for i in range(0, size, 2 * LANES):
+        at = step * size + i
+        a, b, c, d = load(directions, at), load(directions, at + LANES), load(shares, at), load(shares, at + LANES)
+        for k in range(step):
+            weight, row = -shares[k, np.uint64(centre)], k * size + i
+            a = multiply_add(weight, load(directions, row), a)
+            b = multiply_add(weight, load(directions, row + LANES), b)
+            c = multiply_add(weight, load(shares, row), c)
+            d = multiply_add(weight, load(shares, row + LANES), d)
+        store(directions, at, a)
+        store(directions, at + LANES, b)
+        store(shares, at, c)
+        store(shares, at + LANES, d)
+        squares = multiply_add(a, a, multiply_add(b, b, squares))
+    return float(total(squares))
+
+
+@inner
+def _best(overlaps: Floats, left: Floats, least: Floats, gains: Floats) -> int:
+    """The centre whose Gaussian would take most from the residual, or -1 if none is left."""
+    for i in range(len(gains)):
+        gains[i] = overlaps[i] ** 2 / left[i] if left[i] > least[i] else 0.0
+    # Positive doubles are in the order of their bits, and the search for the largest integer vectorises.
+    bits, most, best = gains.view(np.int64), 0, len(gains)
+    for i in range(len(bits)):
+        most = max(most, bits[i])
+    for i in range(len(bits)):
+        best = min(best, i if bits[i] == most else len(bits))
+    return best if most else -1
 
 
 @vector_kernel
-def _fit(qrs: Floats, bell: Floats, apart: Floats, inside: Floats, reach: int, most: int) -> Floats:
-    """Orthogonal least squares. Only the chosen Gaussian is orthogonalised; the rest just lose length."""
-    count = len(qrs)
-    work, residuals = np.empty((4 + 2 * most, count)), np.empty((most, count))
-    least, left, overlaps, residual = work[0], work[1], work[2], work[3]
+def _fit(qrs: Floats, table: Floats, reach: int, most: int) -> Floats:
+    """Orthogonal least squares. Only the chosen Gaussian is orthogonalised; the rest just lose length.
+
+    Row k of the result is the residual after k Gaussians, with zeros beyond the QRS.
+    """
+    count, zero = len(qrs), table.shape[1] // 2
+    size, reach = count + -count % (2 * LANES), min(reach, count)
+    work, residuals = np.zeros((4, size)), np.zeros((most + 1, size))
+    least, left, overlaps, gains = work[0], work[1], work[2], work[3]
     # Row k of `shares` is the product of the k-th direction with the Gaussian at each centre.
-    directions, shares = work[4 : 4 + most], work[4 + most :]
-    _project(bell, reach, qrs, overlaps)
+    directions, shares = np.zeros((most, size)), np.zeros((most, size))
+    taps, padded, inside = table[0, zero - reach : zero + reach + 1], np.zeros(count + 2 * reach), np.empty(2 * count)
+    for i in range(2 * count):
+        inside[i] = table[2 + i % 2, zero + count - 1 - i // 2] - table[2 + i % 2, zero - 1 - i // 2]
     for i in range(count):
-        left[i], least[i], residual[i] = inside[2 * i], COLLINEAR * inside[2 * i], qrs[i]
+        left[i], least[i], residuals[0, i] = inside[2 * i], COLLINEAR * inside[2 * i], qrs[i]
+    _project(qrs, taps, padded, overlaps[:count])
     for step in range(most):
-        gains, best, most_gain = residuals[step], -1, 0.0
-        for i in range(count):
-            gains[i] = overlaps[i] ** 2 / left[i] if left[i] > least[i] else 0.0
-        for i in range(count):
-            if gains[i] > most_gain:
-                best, most_gain = i, gains[i]
+        best, direction, own, taken = _best(overlaps, left, least, gains), directions[step], shares[step], 0.0
         if best >= 0:
-            direction, own, length = directions[step], shares[step], 0.0
-            curve, near, within = bell[count + 3 - best :], apart[count - best :], inside[best:]
+            curve, near, within = table[0, zero - best :], table[1, zero - best :], inside[best:]
             for i in range(count):
-                direction[i], own[i] = curve[i], near[i] * within[i]
-            _subtract_rows(direction, shares[:step], best, directions)
-            _subtract_rows(own, shares[:step], best, shares)
+                direction[i] = curve[i]
+            for i in range(count):
+                own[i] = near[i] * within[i]
+            length = _orthogonalise(directions, shares, step, best)
             if left[best] < _LITTLE_LEFT * inside[2 * best]:
                 for earlier in range(step):
-                    _remove(direction, directions[earlier])
-                _project(bell, reach, direction, own)
-            for i in range(count):
-                length += direction[i] ** 2
-            _scale(direction, 1 / math.sqrt(length))
-            _scale(own, 1 / math.sqrt(length))
-            _subtract(overlaps, _remove(residual, direction), own)
-            for i in range(count):
-                left[i] -= own[i] ** 2
-        for i in range(count):
-            residuals[step, i] = residual[i]
+                    _subtract(direction, product(direction, directions[earlier]), directions[earlier], direction)
+                _project(direction, taps, padded, own[:count])
+                length = product(direction, direction)
+            scale = 1 / math.sqrt(length)
+            taken = scale * product(residuals[step], direction)
+            for i in range(0, size, LANES):
+                share = multiply_add(scale, load(own, i), 0.0)
+                store(own, i, share)
+                store(direction, i, multiply_add(scale, load(direction, i), 0.0))
+                store(overlaps, i, multiply_add(-taken, share, load(overlaps, i)))
+                store(left, i, multiply_add(multiply_add(-1.0, share, 0.0), share, load(left, i)))
+        _subtract(residuals[step], taken, direction, residuals[step + 1])
     return residuals
 
 
@@ -146,7 +142,8 @@ def _reach(spread: float) -> int:
 
 def fit_residuals(qrs_uv: Floats, spread: float, count: int) -> Floats:
     """(count, samples): what is left of one lead's QRS after each further Gaussian. `spread` is in samples."""
-    return _fit(np.ascontiguousarray(qrs_uv, float), *_gaussians(len(qrs_uv), spread), _reach(spread), count)
+    table = _gaussians((len(qrs_uv) // _TABLE_STEP + 1) * _TABLE_STEP, spread)
+    return _fit(np.ascontiguousarray(qrs_uv, float), table, _reach(spread), count)[1:, : len(qrs_uv)]
 
 
 class IntraQrs(NamedTuple):
@@ -170,21 +167,11 @@ def _rms(x: Floats) -> Floats:
     return np.asarray(np.sqrt((x * x).sum(axis=-1) / x.shape[-1]))
 
 
-@lru_cache(maxsize=32)
-def _spline_solver(count: int) -> tuple[Floats, Callable[[Floats], Floats]]:
-    """The knots of the not-a-knot spline through so many samples, and what gives its coefficients."""
-    columns, skipped = np.arange(float(count)), (_SPLINE_DEGREE + 1) // 2
-    knots = np.pad(np.r_[0, columns[skipped:-skipped], columns[-1]], _SPLINE_DEGREE, "edge")
-    return knots, splu(BSpline.design_matrix(columns, knots, _SPLINE_DEGREE).tocsc(), "NATURAL").solve
-
-
 def cut_qrs(beat_uv: Floats, rate_hz: float, onset: float, offset: float) -> Floats:
-    """The QRS between two fractional columns of an averaged beat, at 2000 Hz."""
+    """The QRS between two fractional columns of an averaged beat, at 2000 Hz and with its PR segment at zero."""
     first = int(onset) - _SPLINE_MARGIN
-    part_uv = beat_uv[:, first : int(offset) + _SPLINE_MARGIN + 1]
-    knots, solve = _spline_solver(part_uv.shape[1])
-    spline = BSpline.construct_fast(knots, np.ascontiguousarray(solve(part_uv.T)), _SPLINE_DEGREE)
-    return np.asarray(spline(np.arange(onset, offset, rate_hz / RATE_HZ) - first).T)
+    part_uv = beat_uv[:, first : int(offset) + _SPLINE_MARGIN + 1] - pr_levels(beat_uv, rate_hz, onset)[:, None]
+    return splines.interpolate(part_uv, np.arange(onset, offset, rate_hz / RATE_HZ) - first)
 
 
 def aiqp_and_aqr(qrs_uv: Floats, count: int, spread: float) -> Floats:

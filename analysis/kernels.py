@@ -1,6 +1,6 @@
 """The ways in which a function is compiled with numba.
 
-Keep a kernel's callees in its own file, or numba's cache goes stale. Write plain loops: array expressions and
+Keep a kernel's callees in its own file or in `lanes`, or numba's cache goes stale. Write plain loops: array expressions and
 assignments to slices take seconds to compile.
 """
 

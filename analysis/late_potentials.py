@@ -16,12 +16,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Floats
+from .arrays import Floats, every_row
 from .beats.averaging import Parts
 from .errors import NotMeasurable
 from .filter_design import butterworth
 from .filters import filter_rows
 from .kernels import inner, inner_vector, kernel, vector_kernel
+from .lanes import LANES, filled, load, multiply_add, store
 from .limits import HIGH_RESOLUTION_HZ, RATE_TOLERANCE
 from .uncertainty import uncertainty
 
@@ -148,48 +149,53 @@ def _find_onset(magnitude: Floats, mean: Floats, per_ms: float, fiducial: int) -
 
 
 @inner_vector
-def _mix(filtered: Floats, shares: Floats, first: int, lead_uv: Floats, out: Floats) -> None:
-    """The vector magnitude of a mixture of (parts, 3, samples), from the column `first` on."""
-    for i in range(len(out)):
-        out[i] = 0.0
-    for lead in range(3):
-        for i in range(len(out)):
-            lead_uv[i] = 0.0
+def _mix(filtered: Floats, shares: Floats, first: int, out: Floats) -> None:
+    """The vector magnitude of a mixture of (parts * 3, samples), from the column `first` on."""
+    length = filtered.shape[1]
+    for start in range(0, len(out), LANES):
+        i = min(start, len(out) - LANES)
+        x = y = z = filled(0.0)
         for part in range(len(shares)):
-            share, source = shares[part, lead], filtered[3 * part + lead, first:]
-            for i in range(len(out) if share != 0 else 0):
-                lead_uv[i] += share * source[i]
-        for i in range(len(out)):
-            out[i] += lead_uv[i] ** 2
+            if shares[part, 0] != 0:  # a half has every lead of a part, or none
+                at = 3 * part * length + first + i
+                x = multiply_add(shares[part, 0], load(filtered, at), x)
+                y = multiply_add(shares[part, 1], load(filtered, at + length), y)
+                z = multiply_add(shares[part, 2], load(filtered, at + 2 * length), z)
+        store(out, i, multiply_add(x, x, multiply_add(y, y, multiply_add(z, z, 0.0))))
     for i in range(len(out)):
         out[i] = math.sqrt(out[i])
 
 
 @kernel
-def _join(
-    forward: Floats, backward: Floats, shares: Floats, delay: int, per_ms: float, fiducial: int
-) -> Floats:
-    """For each mixture, the magnitudes of the two passes as one. `backward` is in reverse order."""
-    count, reach = backward.shape[1], _SEAM_REACH_MS * per_ms
-    out, work = np.empty((len(shares), count)), np.empty((4, count))
-    ahead, mean = work[0, : forward.shape[1] - delay], work[1, : forward.shape[1] - delay]
+def _up_to_seams(
+    forward: Floats, shares: Floats, delay: int, per_ms: float, fiducial: int, count: int
+) -> tuple[Floats, Floats]:
+    """For each mixture: `count` columns that begin with the forward pass's magnitude, and where the passes meet."""
+    out, seams, mean = np.empty((len(shares), count)), np.empty(len(shares)), np.empty(forward.shape[1] - delay)
     for row in range(len(out)):
-        _mix(forward, shares[row], delay, work[2], ahead)
+        ahead = out[row, : len(mean)]
+        _mix(forward, shares[row], delay, ahead)
         _moving_mean(ahead, per_ms, mean)
-        seam = _find_onset(ahead, mean, per_ms, fiducial) + _SEAM_MS * per_ms - reach
-        seam = fiducial if math.isnan(seam) else seam
-        first, stop, joined = math.floor(seam - reach) + 1, math.ceil(seam + reach), out[row]
-        back = work[3, : count - first]
-        _mix(backward, shares[row], delay, work[2], back)
-        for i in range(first):
-            joined[i] = ahead[i]
-        for i in range(len(back)):
-            joined[count - 1 - i] = back[i]
+        seam = _find_onset(ahead, mean, per_ms, fiducial) + _SEAM_MS * per_ms - _SEAM_REACH_MS * per_ms
+        seams[row] = fiducial if math.isnan(seam) else seam
+    return out, seams
+
+
+@kernel
+def _join(out: Floats, seams: Floats, backward: Floats, shares: Floats, delay: int, reach: float) -> None:
+    """Completes the rows of `_up_to_seams`. `backward` is in reverse order."""
+    count, work = out.shape[1], np.empty(out.shape[1])
+    for row in range(len(out)):
+        seam, joined = seams[row], out[row]
+        first, stop = math.floor(seam - reach) + 1, math.ceil(seam + reach)
+        back = work[: count - first]
+        _mix(backward, shares[row], delay, back)
+        for i in range(count - stop):
+            joined[np.uint64(count - 1 - i)] = back[i]
         for i in range(first, stop):
             # Past the seam a pass is scaled up until the other is always the lower, so the curve has no step.
             past = (i - seam) / reach
-            joined[i] = min(ahead[i] / min(1 - past, 1.0), joined[i] / min(1 + past, 1.0))
-    return out
+            joined[i] = min(joined[i] / min(1 - past, 1.0), back[count - 1 - i] / min(1 + past, 1.0))
 
 
 @inner
@@ -251,18 +257,6 @@ def _band(rate_hz: float, high_pass_hz: float) -> Floats:
     )
 
 
-@kernel
-def _without_ramp(x: Floats, first: int, step: int, count: int, run: int) -> Floats:
-    """The filter blocks a ramp, but rings if it starts on one, as it does on the T wave."""
-    out = np.empty((len(x), count))
-    for row in range(len(x)):
-        source = x[row]
-        slope = (source[first + step * run] - source[first]) / run
-        for i in range(count):
-            out[row, i] = source[np.uint64(first + step * i)] - slope * i
-    return out
-
-
 def _magnitudes(
     parts_uv: Floats, shares: Floats, rate_hz: float, fiducial: int, high_pass_hz: float
 ) -> Floats:
@@ -271,9 +265,14 @@ def _magnitudes(
     count, run = min(fiducial + round(_REACH_S * rate_hz), rows.shape[1]), round(_RAMP_S * rate_hz)
     sections, delay = _band(rate_hz, high_pass_hz), round(_LOW_PASS_DELAY_S * rate_hz)
     past_seam = fiducial + round((_LATEST_ONSET_MS + _SEAM_MS + _MEAN_MS) * per_ms)
-    forward = filter_rows(sections, _without_ramp(rows, 0, 1, past_seam + delay, run))
-    backward = filter_rows(sections, _without_ramp(rows, count - 1, -1, count, run))
-    return _join(forward, backward, shares, delay, per_ms, fiducial)
+    # The filter blocks a ramp, but rings if it starts on one, as it does on the T wave.
+    forward = filter_rows(sections, rows, every_row(len(rows)), 0, past_seam + delay, run)
+    magnitudes, seams = _up_to_seams(forward, shares, delay, per_ms, fiducial, count)
+    reach = _SEAM_REACH_MS * per_ms
+    stop = math.floor(min(seams.tolist()) - reach) - delay
+    backward = filter_rows(sections, rows, every_row(len(rows)), count - 1, stop, run)
+    _join(magnitudes, seams, backward, shares, delay, reach)
+    return magnitudes
 
 
 @vector_kernel
@@ -318,7 +317,7 @@ def filter_qrs(
     """
     if rate_hz < HIGH_RESOLUTION_HZ * RATE_TOLERANCE:
         raise NotMeasurable(f"needs {HIGH_RESOLUTION_HZ} Hz, source has {rate_hz:g} Hz")
-    if xyz_uv.shape[1] < fiducial + _NOISE_TO_S * rate_hz or not np.isfinite(xyz_uv).all():
+    if xyz_uv.shape[1] < fiducial + _NOISE_TO_S * rate_hz or not math.isfinite(xyz_uv.sum()):
         raise NotMeasurable("needs a whole beat in X, Y and Z, to 250 ms after the QRS")
     magnitude = _magnitudes(xyz_uv[None], _WHOLE, rate_hz, fiducial, high_pass_hz)[0]
     st_uv = magnitude[fiducial + round(_NOISE_FROM_S * rate_hz) : fiducial + round(_NOISE_TO_S * rate_hz)]

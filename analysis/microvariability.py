@@ -13,11 +13,12 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
+from . import splines
 from .arrays import Floats, Ints, mean
 from .filters import weigh
 from .kernels import vector_kernel
+from .lanes import product
 
 # The paper's two windows at 1000 Hz, placed from the largest deflection.
 QRS_START_MS = -60
@@ -33,16 +34,17 @@ _ONE_SIDED_95 = 1.645
 _SINC_MS = 8  # the resampler's reach
 
 
-def _splines(samples: int) -> CubicSpline:
-    """The not-a-knot cubic splines through every seventh sample, of which each is 1 at one knot."""
-    knots = np.arange(0, samples, KNOT_STEP)
-    return CubicSpline(knots, np.eye(len(knots)))
+def _splines(samples: int) -> Floats:
+    """(knots, samples): the not-a-knot cubic splines through every seventh sample, of which each is 1 at one knot."""
+    return splines.interpolate(np.eye(samples // KNOT_STEP + 1), np.arange(samples) / KNOT_STEP, 3)
 
 
 @cache
 def _knot_slopes(samples: int) -> Floats:
     """(knots, knots): from the values at the knots to the spline's slopes there, for a step of one knot."""
-    return np.ascontiguousarray(KNOT_STEP * _splines(samples)(np.arange(0, samples, KNOT_STEP), 1))
+    values, to_slope = _splines(samples), KNOT_STEP * np.array([-11, 18, -9, 2]) / 6  # exact for a cubic
+    after = [values[:, knot : knot + 4] @ to_slope for knot in range(0, samples - 1, KNOT_STEP)]
+    return np.array([*after, -values[:, :-5:-1] @ to_slope])
 
 
 @cache
@@ -60,39 +62,40 @@ def cut(summed_uv: Floats, rate_hz: float, fiducial: int, start_ms: int, samples
     """A window of one beat's X + Y + Z, at 1000 Hz."""
     if rate_hz == 1000:
         return summed_uv[fiducial + start_ms : fiducial + start_ms + samples]
-    return np.asarray(weigh(summed_uv[None], *_to_millisecond_steps(rate_hz, fiducial, start_ms, samples))[0])
+    return weigh(summed_uv[None], *_to_millisecond_steps(rate_hz, fiducial, start_ms, samples)).ravel()
 
 
 @vector_kernel
 def _slide(beat: Floats, to_slopes: Floats, slot: Floats, sums: Floats) -> None:
-    """Row 0 of `slot` and of `sums` is for the standardised residual, and row 1 for that in µV."""
-    residual, knots = np.zeros(len(beat)), np.empty((2, len(to_slopes)))
-    values, slopes = knots[0], knots[1]
-    for knot in range(len(values)):
+    """Puts the beat's residual in µV in `slot`, and after it the shift and the scale that standardise it.
+
+    The rows of `sums` are of the standardised residual, of its square, and of the residual in µV.
+    """
+    count, knots = len(beat), len(to_slopes)
+    residual, values = np.zeros(count), np.empty(knots)
+    for knot in range(knots):
         values[knot] = beat[KNOT_STEP * knot]
-    for knot in range(len(values)):
-        slope = 0.0
-        for other in range(len(values)):
-            slope += to_slopes[knot, other] * values[other]
-        slopes[knot] = slope
-    for knot in range(len(values) - 1):
-        rise, before, after = values[knot + 1] - values[knot], slopes[knot], slopes[knot + 1]
+    after = product(to_slopes[0], values)
+    for knot in range(knots - 1):
+        rise, before, after = values[knot + 1] - values[knot], after, product(to_slopes[knot + 1], values)
         for k in range(1, KNOT_STEP):
-            t, i = k / KNOT_STEP, KNOT_STEP * knot + k
+            t, i = k / KNOT_STEP, np.uint64(KNOT_STEP * knot + k)
             curve = before + t * (3 * rise - 2 * before - after + t * (before + after - 2 * rise))
             residual[i] = beat[i] - values[knot] - t * curve
-    mean = square = 0.0
-    for i in range(len(beat)):
-        mean += residual[i] / len(beat)
-    for i in range(len(beat)):
-        square += (residual[i] - mean) ** 2
-    for row in range(2):
-        shift, scale = (0.0, 1.0) if row else (mean, ((len(beat) - 1) / (square + 1e-30)) ** 0.5)
-        for i in range(len(beat)):
-            value = (residual[i] - shift) * scale
-            sums[row, 0, i] += value - slot[row, i]
-            sums[row, 1, i] += value * value - slot[row, i] * slot[row, i]
-            slot[row, i] = value
+    shift = square = 0.0
+    for i in range(count):
+        shift += residual[i] / count
+    for i in range(count):
+        square += (residual[i] - shift) ** 2
+    scale, old_shift, old_scale = ((count - 1) / (square + 1e-30)) ** 0.5, slot[count], slot[count + 1]
+    for i in range(count):
+        value, old = (residual[i] - shift) * scale, (slot[i] - old_shift) * old_scale
+        sums[0, i] += value - old
+        sums[1, i] += value * value - old * old
+    for i in range(count):
+        sums[2, i] += residual[i] - slot[i]
+        slot[i] = residual[i]
+    slot[count], slot[count + 1] = shift, scale
 
 
 @vector_kernel
@@ -100,8 +103,8 @@ def _departures(residuals: Floats, groups: Ints, sums: Floats, counts: Floats) -
     """The sum of squares of each beat's departure from its group's mean, without the bias of a small group."""
     out = np.empty(len(residuals))
     for beat in range(len(out)):
-        own, totals, count, squares = residuals[beat, 1], sums[groups[beat], 1, 0], counts[groups[beat]], 0.0
-        for i in range(len(own)):
+        own, totals, count, squares = residuals[beat], sums[groups[beat], 2], counts[groups[beat]], 0.0
+        for i in range(len(totals)):
             squares += (own[i] - totals[i] / count) ** 2
         out[beat] = squares * count / (count - 1)
     return out
@@ -111,7 +114,7 @@ def _departures(residuals: Floats, groups: Ints, sums: Floats, counts: Floats) -
 def _noise_gain(samples: int) -> Floats:
     """The variance of the residual at each sample, for white noise of variance 1."""
     residuals = np.eye(samples)
-    residuals[::KNOT_STEP] -= _splines(samples)(np.arange(samples)).T
+    residuals[::KNOT_STEP] -= _splines(samples)
     return np.asarray((residuals**2).sum(axis=0))
 
 
@@ -134,23 +137,21 @@ class SlidingVariability:
 
     def __init__(self, samples: int, window_beats: int, groups: int = 1) -> None:
         self._to_slopes, self._gain = _knot_slopes(samples), _noise_gain(samples)
-        self._residuals, self._sums = np.zeros((window_beats, 2, samples)), np.zeros((groups, 2, 2, samples))
+        self._residuals, self._sums = np.zeros((window_beats, samples + 2)), np.zeros((groups, 3, samples))
         # The turn shifts with each round, so that breathing cannot fall in step with the groups.
         slots = np.arange(window_beats)
         self._group_of = (slots + slots // groups) % groups
-        self._added = 0
+        self._added = self.next_group = 0
 
     def __len__(self) -> int:
         return min(self._added, len(self._residuals))
 
-    @property
-    def next_group(self) -> int:
-        return int(self._group_of[self._added % len(self._residuals)])
-
     def add(self, beat_uv: Floats) -> None:
-        slot = self._residuals[self._added % len(self._residuals)]
+        window = len(self._residuals)
+        slot = self._residuals[self._added % window]
         _slide(np.ascontiguousarray(beat_uv, float), self._to_slopes, slot, self._sums[self.next_group])
         self._added += 1
+        self.next_group = self._group_of.item(self._added % window)
 
     def _counts(self) -> Floats:
         """Of each group, with NaN for one that has too few beats to vary."""
@@ -160,7 +161,7 @@ class SlidingVariability:
     def vector(self) -> Floats:
         """The paper's vector. Its sum is the index."""
         counts = self._counts()
-        counts, (totals, squares) = counts[counts > 1, None], self._sums[counts > 1, 0].swapaxes(0, 1)
+        counts, (totals, squares) = counts[counts > 1, None], self._sums[counts > 1, :2].swapaxes(0, 1)
         sds = np.sqrt(np.maximum(squares - totals**2 / counts, 0) / (counts - 1))
         # The SD of few beats comes out low. This makes it that of all of them.
         return np.asarray((sds / _sd_bias(counts)).sum(axis=0) * (_sd_bias(len(self)) / len(counts)))
@@ -181,7 +182,7 @@ class SlidingVariability:
         error = math.sqrt(departures @ departures / max(len(excesses) - 1, 1) / max(len(excesses), 1))
         power, totals, counts = (
             STANDARD_NOISE_UV**2 + excess,
-            self._sums[counts > 1, 1, 0],
+            self._sums[counts > 1, 2],
             counts[counts > 1],
         )
         mean_squares = (totals**2).sum(axis=1) / (totals.shape[1] * counts**2)

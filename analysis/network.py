@@ -31,15 +31,19 @@ class Network(NamedTuple):
         rows = np.ascontiguousarray(features).reshape(-1, features.shape[-1])
         return _forward(rows, *self).reshape(*features.shape[:-1], self.output.shape[1])
 
+    def logits_of_one(self, features: Floats) -> list[float]:
+        """As `logits` of a single contiguous row, with less overhead."""
+        return list(_forward(features[None], *self).tolist()[0])
+
 
 @inner_vector
 def _layer(x: Floats, matrix: Floats, out: Floats, floor: float) -> None:
     for k in range(matrix.shape[1]):
         out[k] = matrix[-1, k]
     for i in range(len(matrix) - 1):
-        value = x[i]
-        for k in range(matrix.shape[1] if value != 0 else 0):
-            out[k] += value * matrix[i, k]
+        value, row = x[i], matrix[i]
+        for k in range(len(row) if value != 0 else 0):
+            out[k] += value * row[k]
     for k in range(matrix.shape[1]):
         out[k] = floor if out[k] < floor else out[k]
 
@@ -54,11 +58,11 @@ def _forward(rows: Floats, first: Floats, second: Floats, output: Floats) -> Flo
     return out
 
 
-def chances(logits: Floats) -> Floats:
+def chances(logits: Sequence[float]) -> list[float]:
     """Of classes that exclude each other."""
-    highest = max(values := logits.tolist())
-    total = sum(odds := [math.exp(value - highest) for value in values])
-    return np.array([each / total for each in odds])
+    highest = max(logits)
+    total = sum(odds := [math.exp(value - highest) for value in logits])
+    return [each / total for each in odds]
 
 
 def feature_record(names: Sequence[str], kind: str) -> np.dtype[Any]:

@@ -46,10 +46,11 @@ def _rms(x: Floats) -> Floats:
 
 
 def _turns_back(x: Floats, rate_hz: float, bounds: Bounds, limit: int) -> bool:
-    slopes, end = np.gradient(x, axis=1) * rate_hz / 1000, round(bounds.t_end)
-    descent = slopes[:, round(bounds.t_peak) : end + 1]
+    peak, end = round(bounds.t_peak), round(bounds.t_end)
+    stop = min(end + round(_SECOND_LOBE_S * rate_hz), limit)
+    slopes = np.gradient(x[:, peak - 1 : max(stop, end + 1) + 1], axis=1)[:, 1:] * (rate_hz / 1000)
+    descent, after = slopes[:, : end - peak + 1], slopes[:, end - peak : max(stop - peak, 0)]
     steepest = descent[:, _rms(descent).argmax()]
-    after = slopes[:, end : min(end + round(_SECOND_LOBE_S * rate_hz), limit)]
     share = -(steepest @ after).min(initial=0) / (steepest @ steepest)
     return bool(share > max(_SECOND_LOBE_SHARE, _SECOND_LOBE_SLOPE / _rms(steepest)))
 
@@ -78,7 +79,7 @@ def measure(beat_uv: Floats, rate_hz: float, fiducial: int, rr_ms: float) -> Qt:
     levelled_uv, ends = level_to_pr(beat_uv, rate_hz, bounds.qrs_onset), []
     for lead in levelled_uv:
         with suppress(NotMeasurable):
-            peak, end = find_t_end(lead[None], rate_hz, search)
+            peak, end = find_t_end(lead[None], np.zeros(1), rate_hz, search)
             if abs(lead[round(peak)]) >= _SMALLEST_T_UV:
                 ends.append(end)
     ms, rr_s = 1000 / rate_hz, rr_ms / 1000

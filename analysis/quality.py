@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .arrays import Floats, Ints
+from .beats.conditioning import MONITORING_RATE_HZ
 from .buffer import SampleBuffer
 from .kernels import inner_vector, kernel, vector_kernel
 
@@ -31,21 +32,21 @@ class LeadQuality(NamedTuple):
 @inner_vector
 def _roughness(x: Floats, lag: int) -> float:
     """The RMS of a second difference, scaled to read white noise as it is."""
-    total = 0.0
-    for i in range(len(x) - 2 * lag):
-        total += (x[i] - 2 * x[i + lag] + x[i + 2 * lag]) ** 2
+    middle, last, total = x[lag:], x[2 * lag :], 0.0
+    for i in range(len(last)):
+        total += (x[i] - 2 * middle[i] + last[i]) ** 2
     return math.sqrt(total / (len(x) - 2 * lag) / 6)
 
 
 @kernel
-def _background(x: Floats, lag: int) -> Floats:
+def _background(x: Floats, start: int, stop: int, lag: int) -> Floats:
     """The third quietest of eight pieces, which no QRS reaches. NaN if a sample is missing."""
     out, ranked = np.empty(len(x)), np.empty(_PIECES)
-    length = x.shape[1] // _PIECES
+    length = (stop - start) // _PIECES
     for lead in range(len(x)):
         total = 0.0
         for piece in range(_PIECES):
-            value, i = _roughness(x[lead, piece * length : (piece + 1) * length], lag), piece
+            value, i = _roughness(x[lead, start + piece * length :][:length], lag), piece
             total += value
             while i > 0 and ranked[i - 1] > value:
                 ranked[i] = ranked[i - 1]
@@ -56,26 +57,30 @@ def _background(x: Floats, lag: int) -> Floats:
 
 
 @kernel
-def _swings(x: Floats) -> Floats:
+def _swings(x: Floats, start: int, stop: int) -> Floats:
     out = np.empty(len(x))
     for lead in range(len(x)):
         low, high, missing = np.inf, -np.inf, False
-        for value in x[lead]:
+        for value in x[lead, start:stop]:
             low, high, missing = min(low, value), max(high, value), missing | math.isnan(value)
         out[lead] = np.nan if missing else high - low
     return out
 
 
-def swings(x: Floats) -> list[float]:
+def swings(signal: SampleBuffer, start: int, stop: int) -> list[float]:
     """From the lowest to the highest value of each row."""
-    return list(_swings(np.ascontiguousarray(x)).tolist())
+    return list(_swings(signal.data, *signal.columns(start, stop)).tolist())
 
 
-def assess_leads(raw_uv: Floats, rate_hz: float, monitoring_uv: Floats) -> LeadQuality:
-    """From the last second of the raw signal and of the monitoring signal, both (leads, samples)."""
-    raw_uv, monitoring_uv = np.ascontiguousarray(raw_uv), np.ascontiguousarray(monitoring_uv)
-    noise_uv = _background(raw_uv, max(round(0.005 * rate_hz), 1))
-    return LeadQuality(noise_uv.tolist(), _background(monitoring_uv, 1).tolist(), swings(monitoring_uv))
+def _last_second(signal: SampleBuffer, rate_hz: float) -> tuple[Floats, int, int]:
+    return signal.data, *signal.columns(signal.end - round(rate_hz), signal.end)
+
+
+def assess_leads(raw: SampleBuffer, rate_hz: float, monitoring: SampleBuffer) -> LeadQuality:
+    """From the last second of both signals."""
+    noise_uv = _background(*_last_second(raw, rate_hz), max(round(0.005 * rate_hz), 1))
+    latest = _last_second(monitoring, MONITORING_RATE_HZ)
+    return LeadQuality(noise_uv.tolist(), _background(*latest, 1).tolist(), _swings(*latest).tolist())
 
 
 @vector_kernel

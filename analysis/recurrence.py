@@ -5,6 +5,8 @@ mutual information are on its own program's scale. Its table cannot be compared 
 """
 
 import math
+from collections.abc import Sequence
+from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +17,7 @@ from .errors import InputError, NotMeasurable
 from .kernels import kernel
 
 _BINS = 16
+_CACHE_LINE = 16  # values of single precision
 
 
 class Recurrence(NamedTuple):
@@ -37,8 +40,15 @@ class StripSummary(NamedTuple):
     mutual_information: float
 
 
+def _aligned(count: int) -> Floats:
+    """So many NaN, from the start of a cache line: the walk is a fifth faster there."""
+    room = np.full(count + _CACHE_LINE, np.nan, np.float32)
+    return room[-room.ctypes.data // room.itemsize % _CACHE_LINE :][:count]
+
+
 def _padded(x: Floats, before: int) -> Floats:
-    padded = np.full(before + len(x) + 2 * recurrence_bits.WORD, np.nan, np.float32)
+    before += -before % _CACHE_LINE
+    padded = _aligned(before + len(x) + 2 * recurrence_bits.WORD)
     padded[before : before + len(x)] = x - x[0]  # single precision cannot carry an offset as well
     return padded
 
@@ -88,35 +98,49 @@ def _describe_lines(lengths: Ints, recurrent: int, shortest: int) -> tuple[int, 
     return points, abs(math.log(lines) - weighted / lines) if lines else 0.0, longest
 
 
+def _quantify(
+    x: Floats, dimension: int, delay: int, radius: float, min_line: int, parts: Sequence[tuple[int, int]] = ()
+) -> list[Recurrence]:
+    """Of the whole, and then of each part between two samples. A part has NaN for its vertical lines."""
+    x, reach = np.asarray(x, float), (dimension - 1) * delay
+    if min(dimension, delay, min_line) < 1 or not radius > 0:
+        raise InputError("dimension, delay, min_line and radius must be positive")
+    if x.ndim != 1 or not np.isfinite(x).all() or len(x) <= reach:
+        raise InputError(f"x must be one series of at least {reach + 1} finite values")
+    x, delay, parts = np.ascontiguousarray(x), int(delay), [(0, len(x)), *parts]
+    shortest, limit = min(int(min_line), len(x) - int(reach) + 1), min(max(float(radius) ** 2, 1e-37), 1e38)
+    padded, spans = _padded(x, shortest), np.array([(start, stop - reach) for start, stop in parts], np.int64)
+    above, lengths, windows = recurrence_bits.walk(
+        padded, _aligned(len(padded)), int(dimension), delay, limit, shortest, spans
+    )
+    verticals = int(windows[0] - windows[1])
+    laminar, found = float(windows[0] + (shortest - 1) * verticals), []
+    for (start, stop), count, histogram in zip(parts, above.tolist(), lengths, strict=True):
+        points = stop - start - reach
+        on_lines, entropy, longest = _describe_lines(histogram[: points + 2], count, shortest)
+        rate, determinism = (2 * count + points) / points**2, on_lines / max(count, 1)
+        found.append(
+            Recurrence(
+                recurrence_rate=rate,
+                determinism=determinism,
+                ratio=determinism / rate,
+                entropy=entropy,
+                longest_line=longest,
+                laminarity=laminar / (2 * count + points),
+                trapping_time=laminar / max(verticals, 1),
+                mutual_information=_mutual_information(x[start:stop], delay),
+            )
+        )
+        laminar = math.nan
+    return found
+
+
 def quantify(x: Floats, *, dimension: int, delay: int, radius: float, min_line: int = 2) -> Recurrence:
     """Two embedded points recur if their Euclidean distance is under `radius`. Memory is linear in `x`.
 
     The main diagonal counts towards the rate and the vertical lines, but is not a diagonal line.
     """
-    x = np.asarray(x, float)
-    if min(dimension, delay, min_line) < 1 or not radius > 0:
-        raise InputError("dimension, delay, min_line and radius must be positive")
-    if x.ndim != 1 or not np.isfinite(x).all() or (points := len(x) - (dimension - 1) * delay) < 1:
-        raise InputError(f"x must be one series of at least {(dimension - 1) * delay + 1} finite values")
-    shortest = min(int(min_line), points + 1)
-    limit = min(max(float(radius) ** 2, 1e-37), 1e38)
-    above, lengths, windows = recurrence_bits.walk(
-        _padded(x, shortest), points, int(dimension), int(delay), limit, shortest
-    )
-    on_lines, entropy, longest = _describe_lines(lengths, above, shortest)
-    recurrent, verticals = 2 * above + points, int(windows[0] - windows[1])
-    laminar = int(windows[0]) + (shortest - 1) * verticals
-    rate, determinism = recurrent / points**2, on_lines / max(above, 1)
-    return Recurrence(
-        recurrence_rate=rate,
-        determinism=determinism,
-        ratio=determinism / rate,
-        entropy=entropy,
-        longest_line=longest,
-        laminarity=laminar / recurrent,
-        trapping_time=laminar / max(verticals, 1),
-        mutual_information=_mutual_information(np.ascontiguousarray(x), int(delay)),
-    )
+    return _quantify(x, dimension, delay, radius, min_line)[0]
 
 
 def standardise(x: Floats) -> Floats:
@@ -127,16 +151,18 @@ def standardise(x: Floats) -> Floats:
     return departures / spread
 
 
-def summarise(x: Floats, *, window: int, dimension: int, delay: int, radius: float) -> StripSummary:
-    """Over sub-windows of `window` samples that overlap by half."""
-    starts = range(0, max(len(x) - window, 0) + 1, window // 2)
-    parts = [
-        quantify(x[start : start + window], dimension=dimension, delay=delay, radius=radius)
-        for start in starts
-    ]
-    rate, determinism, ratio, entropy, *_, information = np.array(parts).T
-    summary = determinism.mean(), ratio.min(), ratio.max(), entropy.mean(), rate.min(), information.mean()
-    return StripSummary(*map(float, summary))
+def quantify_strip(
+    x: Floats, *, window: int, dimension: int, delay: int, radius: float
+) -> tuple[Recurrence, StripSummary]:
+    """The measures of the whole, and their summary over sub-windows of `window` samples that overlap by half."""
+    if (window := min(window, len(x))) <= (dimension - 1) * delay:
+        raise InputError(f"a sub-window must have at least {(dimension - 1) * delay + 1} values")
+    parts = [(start, start + window) for start in range(0, len(x) - window + 1, window // 2)]
+    whole, *found = _quantify(x, dimension, delay, radius, 2, parts)
+    rate, determinism, ratio, entropy, *_, information = zip(*found, strict=True)
+    return whole, StripSummary(
+        fmean(determinism), min(ratio), max(ratio), fmean(entropy), min(rate), fmean(information)
+    )
 
 
 def recurrence_plot(x: Floats, *, dimension: int, delay: int, radius: float, cells: int = 96) -> Ints:

@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Flags, Floats, Ints
+from ..arrays import Flags, Floats, Ints, every_row
 from ..buffer import SampleBuffer
 from ..filter_design import butterworth, notch
 from ..filters import SINC_REACH, filter_rows, resample_at
-from ..kernels import inner_vector, vector_kernel
+from ..kernels import kernel, vector_kernel
+from ..lanes import apply_taps, product
 
 # The template's reach around the largest deflection: the QRS and little else.
 _BEFORE_S = 0.06
@@ -26,33 +27,28 @@ _LEAST_GAIN = 0.75
 _MOST_GAIN = 1.33
 
 
-@inner_vector
-def _product(a: Floats, b: Floats) -> float:
-    total = 0.0
-    for i in range(len(a)):
-        total += a[i] * b[i]
-    return total
-
-
 @vector_kernel
 def _correlate(
     x: Floats, shape: Floats, misfit: Floats, alive: Flags, first: int, lags: int
 ) -> tuple[float, float, float]:
     """The fractional column at which `x` is most like `shape`, the correlation there, and the gain."""
-    length, mean_energy = shape.shape[1], 0.0
-    products, energies, own = np.zeros(lags), np.zeros(lags), 1e-30
+    length, mean_energy, own = shape.shape[1], 0.0, 1e-30
+    work = np.zeros((3, lags))
+    products, energies, in_lead = work[0], work[1], work[2]
     for lead in range(len(x)):
-        mean_energy += _product(shape[lead], shape[lead]) / len(x)
+        mean_energy += product(shape[lead], shape[lead]) / len(x)
     for lead in range(len(x)):
         template, row = shape[lead], x[lead, first:]
-        if not (alive[lead] and _product(template, template) > 0):
+        size = product(template, template)
+        if not (alive[lead] and size > 0):
             continue
         # A lead that does not repeat itself counts for less, so one bad electrode cannot reject every beat.
         weight = 1 / (misfit[lead] + 0.02 * mean_energy + 1e-30)
-        own += weight * _product(template, template)
-        energy = _product(row[:length], row)
+        own += weight * size
+        energy = product(row, row[:length])
+        apply_taps(in_lead, row, template)
         for lag in range(lags):
-            products[lag] += weight * _product(template, row[lag:])
+            products[lag] += weight * in_lead[lag]
             energies[lag] += weight * max(energy, 0.0)
             energy += row[lag + length] ** 2 - row[lag] ** 2
     best = 1
@@ -75,6 +71,18 @@ def _learn(beat: Floats, alive: Flags, shape: Floats, misfit: Floats, rate: floa
             squares += change**2
             shape[lead, i] += rate * change
         misfit[lead] += (squares - misfit[lead]) / _MISFIT_BEATS
+
+
+@kernel
+def _silence_dead(x: Floats, rows: Ints, alive: Flags) -> tuple[Flags, int]:
+    """Which rows of `x` have a signal, and how many. The others become zero. `alive` is of the source's leads."""
+    usable, count = np.empty(len(x), np.bool_), 0
+    for lead in range(len(x)):
+        usable[lead] = alive[rows[lead]] and abs(x[lead, -1]) < np.inf
+        count += usable[lead]
+        for i in range(0 if usable[lead] else x.shape[1]):
+            x[lead, i] = 0.0
+    return usable, count
 
 
 class Alignment(NamedTuple):
@@ -138,12 +146,10 @@ class Aligner:
         stop = start + self._settle + 2 * self._search + self._length + SINC_REACH + 2
         if stop > known:
             return Alignment(position, False, self._number)
-        x = filter_rows(self._sections, raw.window(start, stop).take(rows, axis=0))
-        alive = alive & np.isfinite(x[:, -1])
-        if not all(alive.tolist()):
-            if not alive.any():
-                return Alignment(position, False, self._number)
-            x[~alive] = 0
+        x = filter_rows(self._sections, raw.data, rows, *raw.columns(start, stop), 0)
+        alive, count = _silence_dead(x, rows, alive)
+        if not count:
+            return Alignment(position, False, self._number)
         column = position - start - self._before
         if sinus:
             self._recall(x, alive)
@@ -160,10 +166,13 @@ class Aligner:
 
     def _follow_new_shape(self, x: Floats, alive: Flags, column: float) -> None:
         if not (self._candidate and self._try(self._candidate, x, alive, learn=True)[2]):
-            self._candidate = _Template(resample_at(x, column, self._length), np.zeros(len(x)))
+            self._candidate = _Template(self._cut(x, column), np.zeros(len(x)))
         if not self._template or self._candidate.beats > min(self._template.beats, self._relearn_beats - 1):
             self._candidate.number = self._number + 1
             self._replace(self._candidate)
+
+    def _cut(self, x: Floats, column: float) -> Floats:
+        return resample_at(x, every_row(len(x)), 0, column, self._length)
 
     def _try(self, template: _Template, x: Floats, alive: Flags, *, learn: bool) -> tuple[float, float, bool]:
         lags = 2 * self._search + 1
@@ -174,5 +183,5 @@ class Aligner:
         if learn:
             template.beats += matches
             rate = matches / min(template.beats, _TEMPLATE_BEATS)
-            _learn(resample_at(x, column, self._length), alive, template.shape, template.misfit, rate)
+            _learn(self._cut(x, column), alive, template.shape, template.misfit, rate)
         return column, correlation, matches

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, every_row
 from ..filter_design import butterworth
 from ..filters import filter_rows
 from ..kernels import kernel, vector_kernel
@@ -22,6 +22,19 @@ _NO_WEIGHT = 1e-12  # what rounding leaves of a weight that was added and taken 
 _QUIETEST_UV = 0.5  # so that a nearly silent beat cannot take all the weight
 
 
+@kernel
+def _shares(chosen: Floats, weights: Floats) -> Floats:
+    shares = np.empty((len(chosen), len(weights), weights.shape[1]))
+    for half in range(len(chosen)):
+        for lead in range(weights.shape[1]):
+            weight = 0.0
+            for part in range(len(weights)):
+                weight += chosen[half, part] * weights[part, lead]
+            for part in range(len(weights)):
+                shares[half, part, lead] = chosen[half, part] / weight if weight >= _NO_WEIGHT else np.nan
+    return shares
+
+
 class Parts(NamedTuple):
     """Weighted sums of PARTS sets of beats that have no beat in common."""
 
@@ -34,9 +47,7 @@ class Parts(NamedTuple):
         if self.weights.min() <= _NO_WEIGHT:
             filled = (self.weights > _NO_WEIGHT).any(axis=1)
             chosen = HALVES[(HALVES @ filled > 0) & ((1 - HALVES) @ filled > 0)]
-        weights = chosen @ self.weights
-        weights[weights < _NO_WEIGHT] = np.nan
-        return np.asarray(chosen[:, :, None] / weights[:, None])
+        return _shares(chosen, self.weights)
 
     def halves(self) -> Floats:
         """(halves, leads, samples): averages that each differ from the whole as the whole does from the truth.
@@ -44,7 +55,8 @@ class Parts(NamedTuple):
         Measure each, and give the results to `uncertainty`. A lead that a half lacks is NaN. With fewer beats than
         parts, splits that leave one side empty are left out.
         """
-        return np.asarray(self.shares().transpose(2, 0, 1) @ self.totals.swapaxes(0, 1)).swapaxes(0, 1)
+        by_lead = self.shares().transpose(2, 0, 1) @ self.totals.swapaxes(0, 1)
+        return np.ascontiguousarray(by_lead.swapaxes(0, 1))
 
 
 class Average(NamedTuple):
@@ -84,17 +96,14 @@ class NoiseGate:
 
     def __init__(self, lead_count: int, rate_hz: float, fiducial: int) -> None:
         self._sections = butterworth(2, rate_hz, from_hz=40, to_hz=250 if rate_hz > 520 else 0)
-        self._span = slice(fiducial + round(0.06 * rate_hz), fiducial + round(0.3 * rate_hz))
+        self._span = fiducial + round(0.06 * rate_hz), fiducial + round(0.3 * rate_hz)
         self._length = int(0.04 * rate_hz)
         self._usual = np.zeros(lead_count)
 
     def measure(self, beat_uv: Floats) -> Floats:
         """The RMS noise of each lead, or NaN where that lead should be left out."""
-        return _gate(
-            filter_rows(self._sections, np.ascontiguousarray(beat_uv[:, self._span])),
-            self._length,
-            self._usual,
-        )
+        filtered_uv = filter_rows(self._sections, beat_uv, every_row(len(beat_uv)), *self._span, 0)
+        return _gate(filtered_uv, self._length, self._usual)
 
 
 @kernel
@@ -114,6 +123,24 @@ def _store(beat: Floats, noise: Floats, kept: Floats, weights: Floats) -> None:
         target, source = kept[lead], beat[lead]
         for i in range(len(target)):
             target[i] = source[i]
+
+
+@kernel
+def _whole(totals: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """The average of all parts, and its noise in each lead."""
+    signal, noise = np.zeros((totals.shape[1], totals.shape[2])), np.empty(totals.shape[1])
+    for lead in range(len(signal)):
+        row, weight = signal[lead], 0.0
+        for part in range(len(totals)):
+            weight += weights[part, lead]
+            source = totals[part, lead]
+            for i in range(len(row)):
+                row[i] += source[i]
+        weight = weight if weight >= _NO_WEIGHT else np.nan
+        noise[lead] = weight**-0.5
+        for i in range(len(row)):
+            row[i] /= weight
+    return signal, noise
 
 
 @kernel
@@ -208,8 +235,6 @@ class SlidingAverage:
         """A copy, which later beats do not change. Callers share it, and must not change it either."""
         if not self._current:
             parts = Parts(self._parts.totals.copy(), self._parts.weights.copy())
-            weight = parts.weights.sum(axis=0)
-            weight[weight < _NO_WEIGHT] = np.nan
-            signal_uv = parts.totals.sum(axis=0) / weight[:, None]
-            self._current = Average(signal_uv, self._rate_hz, self._fiducial, len(self), weight**-0.5, parts)
+            signal_uv, noise_uv = _whole(*parts)
+            self._current = Average(signal_uv, self._rate_hz, self._fiducial, len(self), noise_uv, parts)
         return self._current

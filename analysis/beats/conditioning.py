@@ -44,18 +44,18 @@ _STATE = np.dtype(
 
 @kernel
 def _condition(
-    samples: Floats, ratio: float, bridge: int, flat: int, state: Records, out: Floats, at: int
+    signal: Floats, start: int, stop: int, ratio: float, bridge: int, flat: int, state: Records, out: Floats, at: int
 ) -> int:
     column = at
-    for lead in range(samples.shape[1]):
+    for lead in range(len(signal)):
         s = state[lead]
         held, unchanged, missing, total, room = s.held, s.unchanged, s.missing, s.total, s.room
         running, baseline, step, changes, resting = s.running, s.baseline, s.step, s.changes, s.resting
         d0, d1, d2, d3 = s.delay[0], s.delay[1], s.delay[2], s.delay[3]
-        row = out[lead]
+        samples, row = signal[lead, start:stop], out[lead]
         column = at
-        for i in range(samples.shape[0]):
-            value = samples[i, lead]
+        for i in range(len(samples)):
+            value = samples[i]
             if abs(value) < 1e12:
                 unchanged = unchanged + 1 if value == held else 0
                 if not unchanged:
@@ -90,7 +90,7 @@ def _condition(
                     d0, d1 = n[0, 1] * x + d1 - n[0, 4] * w, n[0, 2] * x - n[0, 5] * w
                     y = n[1, 0] * w + d2
                     d2, d3 = n[1, 1] * w + d3 - n[1, 4] * y, n[1, 2] * w - n[1, 5] * y
-                row[column] = y
+                row[np.uint64(column)] = y
                 column += 1
             total += held * left
             room -= left
@@ -116,12 +116,12 @@ class Conditioner:
     def _most_steps(self, samples: int) -> int:
         return int(samples / self._ratio) + 2
 
-    def process(self, samples_uv: Floats) -> int:
-        """Take a contiguous (samples, leads) block and return how many steps it added."""
-        most = self._most_steps(len(samples_uv))
+    def process(self, signal_uv: Floats, start: int, stop: int) -> int:
+        """Take these columns of a contiguous (leads, samples) array, and return how many steps they added."""
+        most = self._most_steps(stop - start)
         at = self.monitoring.grow(most)
         count = _condition(
-            samples_uv, self._ratio, self._bridge, self._flat, self._state, self.monitoring.data, at
+            signal_uv, start, stop, self._ratio, self._bridge, self._flat, self._state, self.monitoring.data, at
         )
         self.monitoring.end -= most - count
         return count

@@ -24,7 +24,7 @@ _LARGEST_INPUT = 6  # so that one wild feature cannot decide alone
 
 class Labelled(NamedTuple):
     step: float  # of the largest deflection
-    chances: Floats  # of each of CLASSES
+    chances: list[float]  # of each of CLASSES
     doubt: float  # 0 when the last triggers were clear-cut, up to 1 in noise
 
 
@@ -74,4 +74,4 @@ class Labeller:
         self._doubt += (1 - certainty - self._doubt) / _DOUBT_BEATS
         _finish(features, named, certainty, self._doubt)
         step = middle + offset - WAVE_DELAY_STEPS
-        return Labelled(step, chances(self._network.logits(features)), self._doubt)
+        return Labelled(step, chances(self._network.logits_of_one(features)), self._doubt)

@@ -50,6 +50,18 @@ def combine(beat_uv: Floats, rows: Ints, matrix: Floats) -> Floats:
 
 
 @vector_kernel
+def gather(beat_uv: Floats, rows: Ints, first: int, totals_uv: Floats, ends_uv: Floats) -> None:
+    """Add these rows from the column `first` on to `totals_uv`, and copy the end of that stretch to `ends_uv`."""
+    for lead in range(len(rows)):
+        source, totals, ends = beat_uv[rows[lead], first:], totals_uv[lead], ends_uv[lead]
+        for i in range(len(totals)):
+            totals[i] += source[i]
+        source = source[len(totals) - len(ends) :]
+        for i in range(len(ends)):
+            ends[i] = source[i]
+
+
+@vector_kernel
 def step_means(beat_uv: Floats, rows: Ints, edges: Ints, zero_from: int, zero_to: int, out: Floats) -> None:
     """The mean of these rows between each two edges, above their mean between the two `zero` columns."""
     for lead in range(len(rows)):

@@ -65,12 +65,12 @@ class QrsTrigger:
             (steps + 1 if keep_features else 0, lead_count, len(TRIGGER_INPUTS["lead"])), np.float32
         )
 
-    def score(self, samples_uv: Floats) -> Records:
-        """The `step` and `score` of each candidate in one contiguous block of at most `largest_block`.
+    def score(self, signal_uv: Floats, start: int, stop: int) -> Records:
+        """The `step` and `score` of each candidate in at most `largest_block` columns of a (leads, samples) array.
 
         A positive score is a beat. The result is valid until the next call.
         """
-        count = self._conditioner.process(samples_uv)
+        count = self._conditioner.process(signal_uv, start, stop)
         bands = self._bands
         bands.process(self.monitoring, count)
         self._pooled.grow(count)
@@ -98,9 +98,9 @@ class QrsTrigger:
         """The leads that had a signal around these candidates of the last block."""
         return np.asarray(self._lead_scores[candidates] != qrs_scoring.DEAD)
 
-    def beats(self, samples_uv: Floats) -> list[Triggered]:
+    def beats(self, signal_uv: Floats, start: int, stop: int) -> list[Triggered]:
         """As `score`, but only the beats."""
-        candidates = enumerate(self.score(samples_uv).tolist())
+        candidates = enumerate(self.score(signal_uv, start, stop).tolist())
         return [Triggered(step, score, self.alive(i)) for i, (step, score) in candidates if score > 0]
 
     def count_as_missing(self, samples: int) -> None:
@@ -124,6 +124,7 @@ class QrsTrigger:
             )
         steps: list[Ints] = [np.empty(0, int)]
         for start in range(0, len(samples_uv), self.largest_block):
-            candidates = self.score(samples_uv[start : start + self.largest_block])
+            block_uv = np.ascontiguousarray(samples_uv[start : start + self.largest_block].T)
+            candidates = self.score(block_uv, 0, block_uv.shape[1])
             steps.append(candidates["step"][candidates["score"] > 0])
         return self.time_s(np.concatenate(steps))

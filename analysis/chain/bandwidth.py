@@ -6,13 +6,14 @@ and then only the QRS shows the filter. Levels are in dB; the natural ones are f
 
 import statistics
 from collections import deque
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats
 from ..filter_design import blackman, tukey
-from .tones import Phasors, Transform, window
+from .tones import KEPT_AXES, Phasors, TimeAxis, Transform, window
 
 
 class _Bands(NamedTuple):
@@ -57,20 +58,23 @@ def _levels(phasors: Phasors) -> Floats:
     return np.asarray(10 * np.log10(bands + _TINY))
 
 
+@lru_cache(maxsize=KEPT_AXES)
+def _transforms(axis: TimeAxis) -> list[Transform]:
+    """Of the noise and of the QRS, scaled so that noise reads as its density in both."""
+    frequencies_hz, time_s = np.concatenate([np.linspace(*edges, _TONES_A_BAND) for edges in _EDGES_HZ]), axis.time_s
+    st_t = window(time_s, _NOISE_FROM_S, np.inf, blackman)
+    qrs = window(time_s, -_QRS_REACH_S, _QRS_REACH_S, tukey, 0.4)
+    return [
+        Transform(time_s, weights * np.sqrt(2 / axis.rate_hz / (weights @ weights)), frequencies_hz)
+        for weights in (st_t, qrs)
+    ]
+
+
 class BandwidthFinder:
     """`limit_hz` is NARROW_HZ, REDUCED_HZ, or None for a signal that has its whole band."""
 
-    def __init__(self, time_s: Floats) -> None:
-        frequencies_hz = np.concatenate([np.linspace(*edges, _TONES_A_BAND) for edges in _EDGES_HZ])
-        st_t = window(time_s, _NOISE_FROM_S, np.inf, blackman)
-        qrs = window(time_s, -_QRS_REACH_S, _QRS_REACH_S, tukey, 0.4)
-        # Scaled so that noise reads as its density in both.
-        self._noise_tones, self._qrs_tones = (
-            Transform(
-                time_s, weights * np.sqrt(2 * (time_s[1] - time_s[0]) / (weights @ weights)), frequencies_hz
-            )
-            for weights in (st_t, qrs)
-        )
+    def __init__(self, axis: TimeAxis) -> None:
+        self._noise_tones, self._qrs_tones = _transforms(axis)
         self.end_samples = self._noise_tones.samples
         self._late_falls = deque[float](maxlen=_LATE_FALL_DECISIONS)
         self.limit_hz: int | None = None

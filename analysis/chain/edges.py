@@ -33,12 +33,6 @@ class _Spans(NamedTuple):
     widest: float  # zero where pulses cannot be told from a QRS
 
 
-class Edge(NamedTuple):
-    kind: int
-    sample: int
-    row: int
-
-
 @inner
 def _is_sudden(x: Floats, i: int, rise: int, calm: int, lead_in: int) -> bool:
     limit = abs(x[i] - x[i - rise]) / _STEEPER
@@ -85,7 +79,10 @@ def _find(
     for lead in range(len(data)):
         x = data[lead]
         now, before = x[start:stop], x[start - rise :]
+        suspects = 0
         for k in range(len(now)):
+            suspects += (now[k] == 0) | (abs(now[k] - before[k]) > _LEAST_RISE_UV)
+        for k in range(len(now) if suspects else 0):
             if now[k] != 0 and not abs(now[k] - before[k]) > _LEAST_RISE_UV:
                 continue
             i, found = start + k, NONE
@@ -114,7 +111,10 @@ class EdgeFinder:
             widest=_WIDEST_S * rate_hz if rate_hz >= _LOWEST_PULSE_RATE_HZ else 0.0,
         )
 
-    def first(self, source: SampleBuffer, start: int) -> Edge:
-        """The first edge from `start` on. NONE lies at the buffer's end; UNDECIDED needs samples beyond it."""
+    def first(self, source: SampleBuffer, start: int) -> tuple[int, int, int]:
+        """The kind, sample and row of the first edge from `start` on.
+
+        NONE lies at the buffer's end, and UNDECIDED needs samples beyond it.
+        """
         kind, column, row = _find(source.data, start - source.first, source.end - source.first, *self._spans)
-        return Edge(kind, column + source.first, row)
+        return kind, column + source.first, row

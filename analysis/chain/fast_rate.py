@@ -4,10 +4,11 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..beats.conditioning import MONITORING_RATE_HZ
+from ..buffer import SampleBuffer
 from ..kernels import kernel
 
 FASTEST_BPM = 300  # the trigger finds no two beats within 200 ms
-WINDOW_S = 2
+_WINDOW_S = 2
 _FEWEST_INTERVALS = 7
 _PEAK_SHARE = 0.4  # of the steepest slope
 _CLOSEST_STEPS = 13  # slopes that are closer belong to one complex
@@ -20,19 +21,19 @@ _LEAST_SWING_UV = 100.0
 
 
 @kernel
-def _complexes(x: Floats) -> tuple[Floats, Ints]:
-    """The slope of all leads together, and the steps at which it peaks."""
-    slope = np.zeros(x.shape[1] - 1)
-    for lead in range(len(x)):
+def _complexes(x: Floats, rows: Ints, start: int, stop: int) -> tuple[Floats, Ints]:
+    """The slope of these rows together between two columns, and the steps at which it peaks."""
+    slope = np.zeros(stop - start - 1)
+    for lead in rows:
+        row = x[lead, start:stop]
         for i in range(len(slope)):
-            change = abs(x[lead, i + 1] - x[lead, i])
+            change = abs(row[i + 1] - row[i])
             slope[i] += change if change == change else 0.0
     # The lesser of the two halves' steepest slopes, so that one artefact does not set the level.
-    halves = np.zeros(2)
+    earlier = later = 0.0
     for i in range(len(slope)):
-        half = int(2 * i >= len(slope))
-        halves[half] = max(halves[half], slope[i])
-    least, peaks, count = _PEAK_SHARE * min(halves[0], halves[1]), np.empty(len(slope), np.int64), 0
+        earlier, later = (earlier, max(later, slope[i])) if 2 * i >= len(slope) else (max(earlier, slope[i]), 0.0)
+    least, peaks, count = _PEAK_SHARE * min(earlier, later), np.empty(len(slope), np.int64), 0
     for i in range(len(slope)):
         if slope[i] <= least:
             continue
@@ -43,13 +44,13 @@ def _complexes(x: Floats) -> tuple[Floats, Ints]:
     return slope, peaks[:count]
 
 
-def too_fast_bpm(monitoring_uv: Floats) -> float | None:
-    """The rate in the last WINDOW_S of the (leads, steps) monitoring signal, if it is over FASTEST_BPM."""
-    x = np.ascontiguousarray(monitoring_uv)
-    slope, peaks = _complexes(x)
+def too_fast_bpm(monitoring: SampleBuffer, rows: Ints) -> float | None:
+    """The rate in the last seconds of these rows of the monitoring signal, if it is over FASTEST_BPM."""
+    start, stop = monitoring.columns(monitoring.end - _WINDOW_S * MONITORING_RATE_HZ, monitoring.end)
+    slope, peaks = _complexes(monitoring.data, rows, start, stop)
     if len(peaks) <= _FEWEST_INTERVALS:
         return None
-    intervals = np.diff(peaks)
+    x, intervals = monitoring.data[rows, start:stop], np.diff(peaks)
     usual = np.median(intervals)
     regular = intervals[np.abs(intervals - usual) <= _MOST_SCATTER * usual + 1]
     if len(regular) < max(_LEAST_REGULAR * len(intervals), _FEWEST_INTERVALS):

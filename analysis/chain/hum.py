@@ -10,12 +10,14 @@ that fit is carried across them:
 """
 
 import math
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats, Ints
 from ..kernels import inner_vector, vector_kernel
+from ..lanes import LANES, filled, load, multiply_add, store
 from .tones import Phasors, tones
 
 MAINS_HZ = (50, 60)
@@ -39,8 +41,10 @@ _FEWEST_FRAMES = 3.0  # by weight
 
 _OFFSETS_HZ = np.linspace(-0.6, 0.6, 25)  # the grid strays by 0.2 Hz, and a recorder's clock adds to that
 _HARMONICS = np.arange(1, _HIGHEST_HZ // min(MAINS_HZ) + 1)
-# (lines, frames, offsets): what turns a harmonic at each offset into a constant.
-_STEERING = np.exp(-2j * np.pi * _HARMONICS[:, None, None] * np.outer(_FRAME_TIMES_S, _OFFSETS_HZ))
+_TAPS_WIDTH = 3 * LANES  # room for two numbers a harmonic
+# (lines, 2, offsets): the cosine and sine by which a harmonic at each offset turns back from one frame to the next.
+_ANGLES = -2 * np.pi * _FRAME_STEP_S * np.outer(_HARMONICS, np.pad(_OFFSETS_HZ, (0, -len(_OFFSETS_HZ) % LANES)))
+_STEERING = np.stack([np.cos(_ANGLES), np.sin(_ANGLES)], axis=1)
 _FREQUENCY_MEMORY = 0.6  # from one beat to the next: weak hum needs several beats to show its frequency
 _TERMS = 4
 # A frame with this many times the usual residual counts half: it holds muscle noise or a missed beat.
@@ -73,51 +77,66 @@ def _frame_weights(beats_s: Floats) -> Floats:
 
 
 @vector_kernel
-def _cut_frames(x: Floats, starts: Ints, weights: Floats, out: Floats) -> None:
-    """Fills a row for each lead and each frame that has a weight."""
-    row = 0
-    for lead in range(len(x)):
-        for i in range(len(starts)):
-            if weights[i] > 0:
-                source, target, row = x[lead, starts[i] :], out[row], row + 1
-                # Single precision cannot carry an electrode's offset as well.
-                for k in range(len(target)):
-                    target[k] = source[k] - source[0]
+def _demodulate(x: Floats, centre: int, starts: Ints, weights: Floats, taps: Floats, turns: Phasors) -> Phasors:
+    """(lines, leads, frames). A frame that is left out or lacks a sample is zero.
+
+    `taps` is (samples, _TAPS_WIDTH), with the real and the imaginary part of each line side by side.
+    """
+    frames, sums = np.zeros((len(turns), len(x), len(weights)), np.complex128), np.empty((2, _TAPS_WIDTH))
+    used, count = np.empty(len(x) * len(weights), np.int64), 0
+    for row in range(len(used)):
+        used[count] = row
+        count += weights[row % len(weights)] > 0
+    for pair in range(0, count, 2):  # two frames share each load of the taps
+        rows = divmod(used[pair], len(weights)), divmod(used[min(pair + 1, count - 1)], len(weights))
+        one, other = x[rows[0][0], centre + starts[rows[0][1]] :], x[rows[1][0], centre + starts[rows[1][1]] :]
+        a = b = c = d = e = f = filled(0.0)
+        for k in range(len(taps)):
+            at, u, v = k * _TAPS_WIDTH, one[k] - one[0], other[k] - other[0]
+            low, middle, high = load(taps, at), load(taps, at + LANES), load(taps, at + 2 * LANES)
+            a, b, c = multiply_add(u, low, a), multiply_add(u, middle, b), multiply_add(u, high, c)
+            d, e, f = multiply_add(v, low, d), multiply_add(v, middle, e), multiply_add(v, high, f)
+        for k, lanes in enumerate((a, b, c, d, e, f)):
+            store(sums, k * LANES, lanes)
+        for k, (lead, i) in enumerate(rows):
+            for line in range(len(turns)):
+                if abs(sums[k, 2 * line]) < 1e12:
+                    frames[line, lead, i] = complex(sums[k, 2 * line], sums[k, 2 * line + 1]) * turns[line, i]
+    return frames
+
+
+@inner_vector
+def _steered_power(frames: Phasors, weights: Floats, turns: Floats, out: Floats) -> None:
+    """The power of the weighted sum of the frames, if each is turned on from the last by each of `turns`."""
+    for at in range(0, len(out), LANES):
+        cosine, sine = load(turns, at), load(turns, len(out) + at)
+        real, imaginary, negative = filled(0.0), filled(0.0), multiply_add(-1.0, sine, 0.0)
+        for i in range(len(weights) - 1, -1, -1):
+            real, imaginary = (
+                multiply_add(real, cosine, multiply_add(imaginary, negative, weights[i] * frames[i].real)),
+                multiply_add(real, sine, multiply_add(imaginary, cosine, weights[i] * frames[i].imag)),
+            )
+        store(out, at, multiply_add(real, real, multiply_add(imaginary, imaginary, 0.0)))
 
 
 @vector_kernel
-def _demodulate(products: Floats, turns: Phasors, weights: Floats, frames: Phasors) -> None:
-    """From each row of `_cut_frames` times the taps, to (lines, leads, frames). One that lacks a sample stays zero."""
-    row = 0
-    for lead in range(frames.shape[1]):
-        for i in range(len(weights)):
-            if weights[i] > 0:
-                for line in range(len(frames)):
-                    real, imaginary = products[row, 2 * line], products[row, 2 * line + 1]
-                    if abs(real) < 1e12:
-                        frames[line, lead, i] = complex(real, imaginary) * turns[line, i]
-                row += 1
-
-
-@vector_kernel
-def _follow_frequency(frames: Phasors, weights: Floats, steered: Phasors, likelihood: Floats) -> float:
+def _follow_frequency(frames: Phasors, weights: Floats, turns: Floats, likelihood: Floats) -> float:
     """For each offset from the nominal frequency, add the log likelihood that these lines are steady tones there.
 
-    `steered` is the weighted sum of the frames at each offset. Returns the likeliest offset.
+    Returns the likeliest offset.
     """
-    unexplained, best = np.empty(len(likelihood)), 0
+    unexplained, steered, best = np.empty(len(likelihood)), np.empty(turns.shape[2]), 0
     for k in range(len(likelihood)):
         likelihood[k], unexplained[k] = _FREQUENCY_MEMORY * likelihood[k], 1.0
     for row in range(len(frames) * frames.shape[1]):
         line, lead = divmod(row, frames.shape[1])
-        total = power = _TINY
+        own, total, power = frames[line, lead], _TINY, _TINY
         for i in range(len(weights)):
-            value = frames[line, lead, i]
-            total += weights[i] * (value != 0)
-            power += weights[i] * (value.real**2 + value.imag**2)
+            total += weights[i] * (own[i] != 0)
+            power += weights[i] * (own[i].real ** 2 + own[i].imag ** 2)
+        _steered_power(own, weights, turns[line], steered)
         for k in range(len(likelihood)):
-            value = steered[line, lead, k]
-            unexplained[k] *= 1.001 - (value.real**2 + value.imag**2) / (total * power)
+            unexplained[k] *= 1.001 - steered[k] / (total * power)
         # Logs are slow, and longer products underflow.
         if row % 64 == 63 or row == len(frames) * frames.shape[1] - 1:
             for k in range(len(likelihood)):
@@ -263,37 +282,29 @@ def _subtract(x: Floats, first_s: float, step_s: float, frequency_hz: float, env
     return sizes
 
 
+@cache
+def _frame_tables(mains_hz: int, rate_hz: float) -> tuple[Ints, Floats, Phasors]:
+    """Where each frame starts, the taps of each line, and the turn of phase that refers each frame to the beat."""
+    centres, reach = np.rint(_FRAME_TIMES_S * rate_hz).astype(int), round(_FRAME_REACH_S * rate_hz)
+    numbers = np.arange(1, int(min(_HIGHEST_HZ, rate_hz / 2 - _CLEAR_OF_NYQUIST_HZ) // mains_hz) + 1)
+    time_s = np.arange(-reach, reach + 1) / rate_hz
+    bell = np.exp(-0.5 * (time_s / _FRAME_SD_S) ** 2)
+    taps = tones(time_s, 2 * bell / bell.sum(), mains_hz * numbers.astype(float)).view(float)
+    turns = np.exp(-2j * np.pi * mains_hz * np.outer(numbers, centres / rate_hz))
+    return centres - reach, np.pad(taps, ((0, 0), (0, _TAPS_WIDTH - taps.shape[1]))), turns
+
+
 class _Mains:
     """The harmonics of one nominal mains frequency, and how well recent beats have fitted them."""
 
     def __init__(self, mains_hz: int, rate_hz: float, lead_count: int) -> None:
         self._mains_hz, self._rate_hz = mains_hz, rate_hz
-        centres, reach = np.rint(_FRAME_TIMES_S * rate_hz).astype(int), round(_FRAME_REACH_S * rate_hz)
-        self._starts = centres - reach
-        numbers = np.arange(1, int(min(_HIGHEST_HZ, rate_hz / 2 - _CLEAR_OF_NYQUIST_HZ) // mains_hz) + 1)
-        time_s = np.arange(-reach, reach + 1) / rate_hz
-        bell = np.exp(-0.5 * (time_s / _FRAME_SD_S) ** 2)
-        self._taps = (
-            tones(time_s, 2 * bell / bell.sum(), mains_hz * numbers.astype(float))
-            .view(float)
-            .astype(np.float32)
-        )
-        self._turns = np.exp(-2j * np.pi * mains_hz * np.outer(numbers, centres / rate_hz))
-        self._steering = _STEERING[: len(numbers)]
+        self._starts, self._taps, self._turns = _frame_tables(mains_hz, rate_hz)
         self._likelihood = np.zeros(len(_OFFSETS_HZ))
-        self._clarity = np.zeros((len(numbers), lead_count, _TERMS))
+        self._clarity = np.zeros((len(self._turns), lead_count, _TERMS))
         self._fits = self._beats = 0
         self.found = Hum(mains_hz, np.zeros(lead_count))
         self.largest_uv = 0.0
-
-    def _frames(self, signal_uv: Floats, centre: int, weights: Floats) -> Phasors:
-        """(lines, leads, frames). A frame that is left out or lacks a sample is zero."""
-        rows = np.empty((len(signal_uv) * np.count_nonzero(weights), len(self._taps)), np.float32)
-        frames = np.zeros((len(self._turns), len(signal_uv), len(weights)), complex)
-        _cut_frames(signal_uv, centre + self._starts, weights, rows)
-        with np.errstate(invalid="ignore", over="ignore"):  # a lead that is off is infinite
-            _demodulate(rows.dot(self._taps), self._turns, weights, frames)
-        return frames
 
     def subtract(self, signal_uv: Floats, centre: int, weights: Floats) -> None:
         self._beats += 1
@@ -301,8 +312,9 @@ class _Mains:
             not self.largest_uv and self._beats > _IDLE_BEATS and self._beats % _IDLE_BEATS
         ):
             return
-        frames, self._fits = self._frames(signal_uv, centre, weights), self._fits + 1
-        offset_hz = _follow_frequency(frames, weights, (frames * weights) @ self._steering, self._likelihood)
+        self._fits += 1
+        frames = _demodulate(signal_uv, centre, self._starts, weights, self._taps, self._turns)
+        offset_hz = _follow_frequency(frames, weights, _STEERING, self._likelihood)
         envelopes = _envelopes(frames, weights, offset_hz, self._clarity, 1 / min(self._fits, _CLARITY_BEATS))
         frequency_hz, step_s = self._mains_hz + offset_hz, 1 / self._rate_hz
         self.found = Hum(
@@ -326,5 +338,6 @@ class HumCanceller:
         for mains in self._mains:
             mains.subtract(signal_uv, centre, weights)
         # The larger goes first, or it would hide the other.
-        self._mains.sort(key=lambda mains: -mains.largest_uv)
+        if self._mains[1].largest_uv > self._mains[0].largest_uv:
+            self._mains.reverse()
         return self._mains[0].found

@@ -5,13 +5,14 @@ lead in proportion to what the QRS has at that frequency. Hum does neither: it i
 """
 
 from collections import deque
+from functools import lru_cache
 
 import numpy as np
 
 from ..arrays import Flags, Floats
 from ..filter_design import tukey
 from .hum import MAINS_HZ
-from .tones import Phasors, Transform, window
+from .tones import KEPT_AXES, Phasors, TimeAxis, Transform, window
 
 _CENTRES_HZ = (-1.5, -0.75, 0, 0.75, 1.5)  # from the mains frequency: an analogue notch is not exact
 _FLANKS_HZ = (8, 11, 14)
@@ -29,18 +30,24 @@ _HOLD = 0.6  # a notch that was found ends only under this share of the limits
 _TINY = 1e-12
 
 
+@lru_cache(maxsize=KEPT_AXES)
+def _transforms(axis: TimeAxis) -> tuple[Transform, Transform, Transform]:
+    """Of the ringing, of the QRS and of the whole beat."""
+    mains_hz, time_s = np.array(MAINS_HZ, float), axis.time_s
+    around_hz = np.add.outer(mains_hz, [*_CENTRES_HZ, *_FLANKS_HZ, *np.negative(_FLANKS_HZ)])
+    ring = window(time_s, _RING_FROM_S, np.inf, tukey)
+    return (
+        Transform(time_s, 2 * ring / ring.sum(), mains_hz),
+        Transform(time_s, window(time_s, -_QRS_REACH_S, _QRS_REACH_S, tukey, 0.4) / axis.rate_hz, mains_hz),
+        Transform(time_s, window(time_s, -np.inf, np.inf, tukey, 0.3), around_hz.ravel()),
+    )
+
+
 class NotchFinder:
     """It takes each beat twice, with and without the fitted hum, because that fit takes up some of the ringing."""
 
-    def __init__(self, time_s: Floats) -> None:
-        mains_hz, step_s = np.array(MAINS_HZ, float), time_s[1] - time_s[0]
-        around_hz = np.add.outer(mains_hz, [*_CENTRES_HZ, *_FLANKS_HZ, *np.negative(_FLANKS_HZ)])
-        ring = window(time_s, _RING_FROM_S, np.inf, tukey)
-        self._ring_tones = Transform(time_s, 2 * ring / ring.sum(), mains_hz)
-        self._qrs_tones = Transform(
-            time_s, step_s * window(time_s, -_QRS_REACH_S, _QRS_REACH_S, tukey, 0.4), mains_hz
-        )
-        self._beat_tones = Transform(time_s, window(time_s, -np.inf, np.inf, tukey, 0.3), around_hz.ravel())
+    def __init__(self, axis: TimeAxis) -> None:
+        self._ring_tones, self._qrs_tones, self._beat_tones = _transforms(axis)
         self.end_samples = self._ring_tones.samples
         self._rings = deque[Phasors](maxlen=_MOST_BEATS)
         self.mains_hz: int | None = None

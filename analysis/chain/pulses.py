@@ -57,6 +57,8 @@ class PulseRemover:
         self.recent = deque[Pulse](maxlen=_KEPT_PULSES)
 
     def subtract_tails(self, until: int) -> None:
+        if not self._tails:
+            return
         for tail in self._tails:
             if (stop := min(until, tail.stop)) > tail.done:
                 shape = np.exp(-tail.decay * (np.arange(tail.done, stop) - tail.start))

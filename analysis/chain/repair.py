@@ -2,9 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
-
-import numpy as np
 
 from ..arrays import Floats
 from ..buffer import SampleBuffer
@@ -15,9 +12,8 @@ from .pulses import PulseRemover
 _SOURCE_S = 0.4  # the longest block, and the reach of an edge to both sides
 
 
-class Released(NamedTuple):
-    samples_uv: Floats  # (samples, leads)
-    missed: int  # how many samples before these have turned out to be missing
+# Two columns of `raw.data`, and how many samples before them have turned out to be missing.
+Released = tuple[int, int, int]
 
 
 class Repairer:
@@ -38,12 +34,17 @@ class Repairer:
     def process(self, samples_uv: Floats) -> Iterator[Released]:
         """Take a (samples, leads) block. Use each piece before the next: until then, `raw` before it is unchanged."""
         self.source.append(samples_uv)
-        self.raw.append(samples_uv)
+        self.raw.append(self.source.latest(len(samples_uv)).T)
         end = self.source.end
         while True:
             kind, sample, row = self._edges.first(self.source, self._searched)
             self._searched = sample
-            yield from self._release(sample)
+            while self._released < sample:
+                final, to_judge = self.dropouts.follow(self._released, sample)
+                yield self._take(final, 0)
+                if to_judge:
+                    self.dropouts.judge(final)
+                    yield self._take_judged()
             if kind in (edges.NONE, edges.UNDECIDED) or sample + self.most_held > end:
                 return
             self._searched = sample + 1
@@ -55,19 +56,11 @@ class Repairer:
                 self.dropouts.blank_zeros(sample)
                 yield self._take_judged()
 
-    def _release(self, stop: int) -> Iterator[Released]:
-        while self._released < stop:
-            final, to_judge = self.dropouts.follow(self._released, stop)
-            yield Released(self._take(final), 0)
-            if to_judge:
-                self.dropouts.judge(final)
-                yield self._take_judged()
-
     def _take_judged(self) -> Released:
         missed, self.dropouts.missed = self.dropouts.missed, 0
-        return Released(self._take(self._released + 1), missed)
+        return self._take(self._released + 1, missed)
 
-    def _take(self, stop: int) -> Floats:
+    def _take(self, stop: int, missed: int) -> Released:
         start, self._released = self._released, stop
         self.pulses.subtract_tails(stop)
-        return np.ascontiguousarray(self.raw.window(start, stop).T)
+        return start - self.raw.first, stop - self.raw.first, missed

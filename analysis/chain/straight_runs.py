@@ -54,12 +54,13 @@ def _continues(s: Records, value: float, samples: int) -> bool:
     return bool(one_way and s.least_slope <= s.most_slope)
 
 
-@kernel
+@inner
 def _anchor(lines: Records) -> None:
     for lead in range(len(lines)):
         s = lines[lead]
-        s.anchor = s.last
-        s.least_slope, s.most_slope, s.least_change, s.most_change = -np.inf, np.inf, np.inf, -np.inf
+        s["anchor"] = s["last"]
+        s["least_slope"] = s["most_change"] = -np.inf
+        s["most_slope"] = s["least_change"] = np.inf
 
 
 @kernel
@@ -70,7 +71,7 @@ def _follow(
     for i in range(start, stop):
         ends, live = False, False
         for lead in range(len(lines)):
-            s, value = lines[lead], x[lead, i - first]
+            s, value = lines[lead], x[lead, np.uint64(i - first)]
             if abs(value) < np.inf:
                 change, live = abs(value - s.last), True
                 ends = ends or not change < np.inf or (run.exact and change != 0)

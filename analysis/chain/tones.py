@@ -1,7 +1,7 @@
 """Windowed Fourier transforms at a few frequencies, as one matrix."""
 
 from collections.abc import Callable
-from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +9,19 @@ from numpy.typing import NDArray
 from ..arrays import Floats
 
 Phasors = NDArray[np.complex128]
-_KEPT_MATRICES = 16  # those of three rates
+KEPT_AXES = 3  # beds with the same rate share their matrices, which saves memory
+
+
+class TimeAxis(NamedTuple):
+    """Of a beat with `length` samples, of which `before` precede its largest deflection."""
+
+    rate_hz: float
+    before: int
+    length: int
+
+    @property
+    def time_s(self) -> Floats:
+        return (np.arange(self.length) - self.before) / self.rate_hz
 
 
 def window(time_s: Floats, from_s: float, to_s: float, shape: Callable[..., Floats], *more: float) -> Floats:
@@ -29,22 +41,14 @@ def tones(time_s: Floats, weights: Floats, frequencies_hz: Floats) -> Phasors:
     )
 
 
-@lru_cache(maxsize=_KEPT_MATRICES)
-def _shared_matrix(
-    time_s: tuple[float, ...], weights: tuple[float, ...], frequencies_hz: tuple[float, ...]
-) -> Floats:
-    """Beds with the same rate share one, which saves memory and keeps it in the processor's cache."""
-    matrix = tones(np.array(time_s), np.array(weights), np.array(frequencies_hz))
-    return matrix[np.flatnonzero(weights)[0] :].copy().view(float)
-
-
 class Transform:
     """Gives the `tones` of each row. It reads only the last `samples`, so a row may lack those before."""
 
     def __init__(self, time_s: Floats, weights: Floats, frequencies_hz: Floats) -> None:
-        self._matrix = _shared_matrix(*(tuple(each.tolist()) for each in (time_s, weights, frequencies_hz)))
-        self.samples = len(self._matrix)
+        first, last = np.flatnonzero(weights)[[0, -1]].tolist()
+        self._matrix = tones(time_s, weights, frequencies_hz)[first : last + 1].copy().view(float)
+        self.samples = len(time_s) - first
 
     def __call__(self, rows: Floats) -> Phasors:
-        products = rows[..., -self.samples :].reshape(-1, self.samples) @ self._matrix
-        return np.asarray(products).view(complex).reshape(*rows.shape[:-1], -1)
+        used = rows.reshape(-1, rows.shape[-1])[:, -self.samples :][:, : len(self._matrix)]
+        return np.asarray(used @ self._matrix).view(complex).reshape(*rows.shape[:-1], -1)

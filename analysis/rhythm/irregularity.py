@@ -39,14 +39,15 @@ _FLOOR = 0.01
 
 @inner
 def _quantile(x: Floats, count: int, share: float) -> float:
-    """Of the first `count` values, which it sorts."""
-    for i in range(1, count):
-        value, at = x[i], i
-        while at > 0 and x[at - 1] > value:
-            x[at] = x[at - 1]
-            at -= 1
-        x[at] = value
-    return float(x[int(share * (count - 1) + 0.5)])
+    """Of the first `count` values. Counting has no branches, so it is quicker than sorting."""
+    rank, low, high = int(share * (count - 1) + 0.5), -np.inf, np.inf
+    for i in range(count):
+        value, below = x[i], 0
+        if low < value < high:
+            for j in range(count):
+                below += x[j] < value
+            low, high = (value, high) if below <= rank else (low, value)
+    return low
 
 
 @inner

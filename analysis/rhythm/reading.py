@@ -29,7 +29,7 @@ class ReadBeat(NamedTuple):
     step: float
     qrs: float  # the logit that it is one
     run: float  # and that it lies in a ventricular run or in fibrillation
-    chances: Floats  # of each of the network's CLASSES
+    chances: list[float]  # of each of the network's CLASSES
 
     @property
     def time_s(self) -> float:
@@ -38,7 +38,7 @@ class ReadBeat(NamedTuple):
     @property
     def ventricular(self) -> float:
         """The logit that it is a ventricular or a fusion beat."""
-        return float(logit(min(self.chances[_VENTRICULAR_CLASSES].sum(), 1)))
+        return float(logit(min(sum(self.chances[each] for each in _VENTRICULAR_CLASSES), 1)))
 
 
 class Reading:
@@ -92,13 +92,10 @@ class Reading:
         return self._beat(first + int(self.logits[first : first + 2 * _NEAR_FRAMES + 1, _QRS].argmax()))
 
     def _beat(self, frame: int) -> ReadBeat:
-        step, run = (
-            self.end - (FRAMES - frame - 0.5) * FRAME_STEPS,
-            np.logaddexp(*self.logits[frame, _VENTRICULAR]),
-        )
-        return ReadBeat(
-            step, float(self.logits[frame, _QRS]), float(run), chances(self.logits[frame, len(FINDINGS) :])
-        )
+        step, logits = self.end - (FRAMES - frame - 0.5) * FRAME_STEPS, self.logits[frame].tolist()
+        lower, higher = sorted([logits[each] for each in _VENTRICULAR])
+        run = higher + math.log1p(math.exp(lower - higher))
+        return ReadBeat(step, logits[_QRS], run, chances(logits[len(FINDINGS) :]))
 
     @cached_property
     def beats(self) -> list[ReadBeat]:

@@ -112,7 +112,10 @@ class Engine:
 
     def process(self, samples_uv: Floats) -> list[Event]:
         """Take a (samples, leads) block of any length."""
-        return [event for piece in self._pieces(samples_uv) for event in self._resolve(self.feed(piece))]
+        out: list[Event] = []
+        for piece in self._pieces(samples_uv):
+            out += self._resolve(self._feed_piece(piece))
+        return out
 
     def finish(self) -> list[Event]:
         """The signal has ended: bring every marker and risk up to date."""
@@ -120,12 +123,7 @@ class Engine:
 
     def feed(self, samples_uv: Floats) -> list[Event | Job]:
         """As `process`, but heavy work comes back as jobs. Give each job's result to `take_result`, in order."""
-        out: list[Event | Job] = []
-        for piece in self._pieces(samples_uv):
-            out += self._follow(self.tracker.process(piece))
-            if self.tracker.raw.end % self._tick_samples == 0:
-                out += self._tick()
-        return out
+        return [item for piece in self._pieces(samples_uv) for item in self._feed_piece(piece)]
 
     def take_result(self, update: Update) -> list[Event]:
         """A job's result, with the risks and alarms that follow from it."""
@@ -154,6 +152,8 @@ class Engine:
 
     def take_alarms(self) -> list[Event]:
         """The changes to `alarms` that no call has returned yet."""
+        if not self.alarms.changes:
+            return []
         changes, self.alarms.changes = self.alarms.changes, []
         if self._test:
             self._test.take_alarms(changes)
@@ -224,10 +224,20 @@ class Engine:
         starts = range(-(self.tracker.raw.end % tick), len(samples_uv), tick)
         return [samples_uv[max(start, 0) : start + tick] for start in starts]
 
+    def _feed_piece(self, piece_uv: Floats) -> list[Event | Job]:
+        out: list[Event | Job] = [*self._follow(self.tracker.process(piece_uv))]
+        if self.tracker.raw.end % self._tick_samples == 0:
+            out += self._tick()
+        return out
+
     def _resolve(self, items: list[Event | Job]) -> list[Event]:
-        return [
-            e for item in items for e in (self.take_result(item.run()) if isinstance(item, Job) else [item])
-        ]
+        out: list[Event] = []
+        for item in items:
+            if isinstance(item, Job):
+                out += self.take_result(item.run())
+            else:
+                out.append(item)
+        return out
 
     def _follow(self, found: Iterable[TrackedBeat | Reading]) -> list[Event]:
         out: list[Event] = []
@@ -254,7 +264,7 @@ class Engine:
         late = self._follow(self.tracker.tick())
         self._signal_alarms.tick(now_s)
         self._rhythm_alarms.tick(now_s)
-        if any(gap.duration_s >= _RESTART_GAP_S for gap in gaps):
+        if gaps and any(gap.duration_s >= _RESTART_GAP_S for gap in gaps):
             self._unsettled.clear()
             self.restart_average()
         self._settle()

@@ -28,6 +28,9 @@ class Job(NamedTuple):
 
     def run(self) -> Update:
         result = self.marker.blank_result()
+        if isinstance(self.measurement, NotMeasurable):
+            explain(result, self.measurement)
+            return Update("marker", self.marker.name, self.time_s, result)
         try:
             if isinstance(self.measurement, Exception):
                 raise self.measurement
@@ -114,7 +117,7 @@ class MarkerScheduler:
         tracker = self._inputs.tracker
         if problem := self._never.get(marker) or tracker.rate_problem:
             raise NotMeasurable(problem)
-        if marker.needs.microvolts and (problem := tracker.amplitude_problem()):
+        if marker.needs.microvolts and (problem := tracker.amplitude_problem):
             raise NotMeasurable(problem)
         marker.check_rhythm()
         if fault := next(filter(marker.is_falsified_by, self._inputs.faults.active.values()), None):
@@ -134,6 +137,8 @@ class MarkerScheduler:
                     raise self._errors.pop(marker)
                 self.check(marker)
                 measurement, from_s = marker.prepare(), marker.from_s()
+            except NotMeasurable as error:
+                measurement = error.with_traceback(None)  # its frames would hold the job, and so itself
             except Exception as error:
                 measurement = error
             if marker in self._never:

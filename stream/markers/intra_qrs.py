@@ -9,7 +9,6 @@ from msgspec import Meta
 from ...analysis import intra_qrs, late_potentials
 from ...analysis.arrays import Floats
 from ...analysis.beats.averaging import Average
-from ...analysis.delineation import level_to_pr
 from ...analysis.errors import NotMeasurable
 from ...analysis.uncertainty import uncertainty
 from ..settings import Beats, Positive, Seconds
@@ -54,7 +53,7 @@ class IntraQrsResult(HighResolutionResult, kw_only=True):
 def _cut(beat_uv: Floats, average: Average, bounds: late_potentials.LatePotentials) -> Floats:
     rate_hz = average.rate_hz
     onset, offset = (average.fiducial + ms * rate_hz / 1000 for ms in (bounds.onset_ms, bounds.offset_ms))
-    return intra_qrs.cut_qrs(level_to_pr(beat_uv, rate_hz, onset), rate_hz, onset, offset)
+    return intra_qrs.cut_qrs(beat_uv, rate_hz, onset, offset)
 
 
 class IntraQrsMarker(Marker):

@@ -60,11 +60,12 @@ class MicrovariabilityMarker(Marker):
     def observe(self, beat: SettledBeat) -> None:
         if beat.xyz_uv is None or beat.xyz_noise_uv is None:
             return
-        where = beat.xyz_uv.sum(axis=0), self.inputs.rate_hz, self.inputs.cutter.fiducial
+        x_uv, y_uv, z_uv = beat.xyz_uv
+        where = x_uv + y_uv + z_uv, self.inputs.rate_hz, self.inputs.cutter.fiducial
         start_ms = method.QRS_START_MS + method.QRS_SHIFTS_MS[self._qrs.next_group]
         self._qrs.add(method.cut(*where, start_ms, method.QRS_SAMPLES))
         self._qrs_noise.add(noise_uv := method.cut(*where, method.NOISE_START_MS, method.NOISE_SAMPLES))
-        self._noise_uv2.append(float(beat.xyz_noise_uv @ beat.xyz_noise_uv))
+        self._noise_uv2.append(math.hypot(*beat.xyz_noise_uv.tolist()) ** 2)
         if beat.leads_uv is not None and (beat.event.rr_ms or 0) >= _SHORTEST_RR_MS:
             self._st_t.add(method.cut(*where, method.ST_T_START_MS, method.ST_T_SAMPLES))
             self._st_t_noise.add(noise_uv)

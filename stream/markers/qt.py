@@ -7,7 +7,7 @@ import numpy as np
 from ...analysis import qt
 from ...analysis.arrays import Floats
 from ...analysis.beats.averaging import Average
-from ...analysis.delineation import level_to_pr
+from ...analysis.delineation import pr_levels
 from ...analysis.errors import Learning, NotMeasurable
 from ..messages import Result
 from ..settings import Beats, Seconds
@@ -16,6 +16,7 @@ from .base import Marker, MarkerSettings, Measurement, Needs
 from .results import explain, mark_provisional, rounded, rounded_uncertainty
 from .window import Window
 
+_SHOWN_MS = np.arange(-200, ST_T_STOP_MS, 4)
 _FEWEST_BEATS = 4  # to tell the uncertainty
 _FEWEST_FOR_VARIABILITY = 50
 _READY_UNCERTAINTY_MS = 40.0
@@ -88,18 +89,15 @@ class QtMarker(Marker):
     def _measure(self, average: Average, rr_ms: float, st_t_uv: Floats, intervals_ms: Floats) -> QtResult:
         found = qt.measure(average.signal_uv, average.rate_hz, average.fiducial, rr_ms)
         onset_ms, _, peak_ms, end_ms = map(average.time_ms, found.bounds)
-        columns = average.fiducial + np.rint(
-            np.arange(-200, ST_T_STOP_MS, 4) * average.rate_hz / 1000
-        ).astype(int)
-        shown_uv = level_to_pr(
-            average.signal_uv[self.inputs.cutter.st_t_rows[:3]], average.rate_hz, found.bounds.qrs_onset
-        )
+        columns = average.fiducial + np.rint(_SHOWN_MS * average.rate_hz / 1000).astype(int)
+        beat_uv = average.signal_uv.take(self.inputs.cutter.st_t_rows[:3], axis=0)
+        levels_uv = pr_levels(beat_uv, average.rate_hz, found.bounds.qrs_onset)
         result = QtResult(
             qrs_ms=round(found.qrs_ms, 1),
             rr_ms=round(rr_ms, 1),
             qrs_onset_ms=round(onset_ms, 1),
             beats=average.beats,
-            beat_uv=rounded(shown_uv[:, columns], 0),
+            beat_uv=rounded(beat_uv.take(columns, axis=1) - levels_uv[:, None], 0),
             beat_leads=self.inputs.cutter.st_t_leads[:3],
         )
         uncertainty_ms = qt.uncertainty_ms(average, rr_ms)

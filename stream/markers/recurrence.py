@@ -3,6 +3,7 @@
 from functools import partial
 from typing import Annotated
 
+import numpy as np
 from msgspec import Meta
 
 from ...analysis import recurrence
@@ -12,6 +13,8 @@ from ..messages import Result
 from .base import Measurement
 from .results import rounded_fields
 from .strips import Strip, StripMarker, StripResult, StripSettings
+
+_DIGITS = ((9 * np.arange(65) + 63) // 64 + ord("0")).astype("u1")  # by the recurrent points in a cell
 
 
 class RecurrenceSettings(StripSettings, frozen=True):
@@ -52,13 +55,15 @@ class RecurrenceMarker(StripMarker):
         radius = settings.radius_sd
         window = round(settings.window_s * MONITORING_RATE_HZ)
         plot = recurrence.recurrence_plot(x, dimension=dimension, delay=delay, radius=radius)
+        digits = _DIGITS.take(plot).tobytes().decode()
+        whole, summary = recurrence.quantify_strip(
+            x, window=window, dimension=dimension, delay=delay, radius=radius
+        )
         result = RecurrenceResult(
-            **rounded_fields(recurrence.quantify(x, dimension=dimension, delay=delay, radius=radius), 4),
-            summary=rounded_fields(
-                recurrence.summarise(x, window=window, dimension=dimension, delay=delay, radius=radius), 4
-            ),
+            **rounded_fields(whole, 4),
+            summary=rounded_fields(summary, 4),
             rr=None if strip.rr_ms is None else rounded_fields(rr_recurrence(strip.rr_ms), 4),
-            plot=[row.tobytes().decode() for row in ((9 * plot + 63) // 64 + ord("0")).astype("u1")],
+            plot=[digits[start : start + len(plot)] for start in range(0, plot.size, len(plot) or 1)],
             plot_s=8 * len(plot) / MONITORING_RATE_HZ,
         )
         return strip.describe(result)

@@ -18,9 +18,9 @@ R = TypeVar("R", bound=Result)
 def rounded(values: Floats | float, decimals: int) -> Any:
     """A number or nested lists for a message, with None for NaN."""
     array = np.asarray(values, float).round(decimals)
-    return (
-        array if np.isfinite(array).all() else np.where(np.isfinite(array), array, np.array(None))
-    ).tolist()
+    if math.isfinite(np.vdot(array, array)):
+        return array.tolist()
+    return np.where(np.isfinite(array), array, np.array(None)).tolist()
 
 
 def rounded_uncertainty(uncertainty: float, decimals: int) -> float | None:

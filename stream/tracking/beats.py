@@ -67,6 +67,13 @@ class TrackedBeat(NamedTuple):
         return self.event.doubtful
 
 
+class _Seen(NamedTuple):
+    found: Triggered
+    labelled: Labelled
+    previous: TrackedBeat | None
+    qrs_uv: float
+
+
 class BeatTracker:
     """Keeps the latest `raw` and `monitoring` signal, the `recent` beats, and the pacing `pulses` taken out of both.
 
@@ -92,6 +99,7 @@ class BeatTracker:
         )
         self.monitoring = self._trigger.monitoring
         self.reader = StripReader(leads, self.monitoring, self.pulses, detectors.rhythm)
+        self._rate_rows = self.reader.rows[:MOST_LEADS]
         self._new_labeller = partial(Labeller, len(leads), detectors.beats["beat"])
         self._labeller = self._new_labeller()
         self._aligner = Aligner(
@@ -101,6 +109,8 @@ class BeatTracker:
         self._rows = xyz.rows if xyz else spread_rows(len(leads), _ALIGNMENT_LEADS)
         self.recent = deque[TrackedBeat](maxlen=64)
         self.usual_qrs_uv: float | None = None
+        self._sizes_uv = deque[float | None](maxlen=_AMPLITUDE_BEATS)  # None for a beat that may be noise
+        self.amplitude_problem: str | None = None  # why the QRS cannot be in the stated units
         self._last_step = -REFRACTORY
         self._schedule = ReadingSchedule()
         self._atrial_runs = AtrialRuns()
@@ -112,10 +122,10 @@ class BeatTracker:
 
     def process(self, samples_uv: Floats) -> Iterator[TrackedBeat | Reading]:
         """Use each item before the next, while it is the latest."""
-        for piece_uv, missed in self.repairer.process(samples_uv):
+        for start, stop, missed in self.repairer.process(samples_uv):
             if missed:
                 self._trigger.count_as_missing(missed)
-            for found in self._trigger.beats(piece_uv):
+            for found in self._trigger.beats(self.raw.data, start, stop):
                 yield from self._take(found)
 
     def tick(self) -> Iterator[TrackedBeat | Reading]:
@@ -138,8 +148,7 @@ class BeatTracker:
 
     def check_rate(self, now_s: float) -> None:
         """Call once a second, to bring `rate_problem` up to date."""
-        window_uv = self.monitoring.latest(fast_rate.WINDOW_S * MONITORING_RATE_HZ)
-        if rate_bpm := fast_rate.too_fast_bpm(window_uv[self.reader.rows[:MOST_LEADS]]):
+        if rate_bpm := fast_rate.too_fast_bpm(self.monitoring, self._rate_rows):
             self._too_fast_s = now_s
             self._too_fast = self._too_fast or (
                 f"a heart rate of about {round(rate_bpm, -1):.0f} per minute is over hrecg's limit of "
@@ -158,29 +167,29 @@ class BeatTracker:
         return islice(reversed(self.pulses), _NEAR_PULSES)
 
     def _size_uv(self, step: int) -> float:
-        return max(swings(self._trigger.wave.window(step - 32, step + 8)))
+        return max(swings(self._trigger.wave, step - 32, step + 8))
 
     def _take(self, found: Triggered) -> Iterator[TrackedBeat | Reading]:
         qrs_uv, known = self._size_uv(found.step), found.step + LOOK_AHEAD
         small = qrs_uv < min(_SMALLEST_QRS_UV, _SMALLEST_QRS_SHARE * (self.usual_qrs_uv or 0))
         if small or found.step - self._last_step < REFRACTORY:
             return
-        pulses = (pulse.time_s * MONITORING_RATE_HZ for pulse in self._near_pulses())
-        if self._schedule.is_expected(found, qrs_uv) and not any(
-            self._last_step < at < found.step for at in pulses
-        ):
-            labelled = self._label(found)
-            reading = None if verdicts.is_plain(labelled.chances) else self._read(known)
-            yield self._track(found, labelled, reading, known)
+        paced = self.pulses and any(
+            self._last_step < pulse.time_s * MONITORING_RATE_HZ < found.step for pulse in self._near_pulses()
+        )
+        if not paced and self._schedule.is_expected(found, qrs_uv):
+            seen = self._look_at(found, qrs_uv)
+            reading = None if verdicts.is_plain(seen.labelled.chances) else self._read(known)
+            yield self._track(seen, reading, known)
         elif not self.usual_qrs_uv and implausible_amplitude(qrs_uv):
             # Either the units are wrong or this is noise. Enlarged, it must not reach the alarms.
             scaled, reading = self.reader.read(known, qrs_uv), None
             if scaled and verdicts.is_beat(0, found.step - ENERGY_DELAY, scaled):
-                yield self._track(found, self._label(found), scaled, known)
+                yield self._track(self._look_at(found, qrs_uv), scaled, known)
         elif reading := self._read(known):
             if verdicts.is_beat(found.score, found.step - ENERGY_DELAY, reading):
                 yield from self._recover(reading, found.step - REFRACTORY)
-                yield self._track(found, self._label(found), reading, known)
+                yield self._track(self._look_at(found, qrs_uv), reading, known)
             else:
                 self._schedule.interrupt()
                 yield from self._recover(reading, known)
@@ -197,9 +206,9 @@ class BeatTracker:
                 and self._last_step + REFRACTORY + ENERGY_DELAY < step < before - ENERGY_DELAY
             ):
                 alive = np.isfinite(self.monitoring.window(step - 32, step + 8).sum(axis=1))
-                found = Triggered(step, read.qrs, alive)
-                if alive.any() and self._size_uv(step) > _SMALLEST_QRS_SHARE * (self.usual_qrs_uv or 0):
-                    yield self._track(found, self._label(found), reading, reading.end)
+                found, qrs_uv = Triggered(step, read.qrs, alive), self._size_uv(step)
+                if alive.any() and qrs_uv > _SMALLEST_QRS_SHARE * (self.usual_qrs_uv or 0):
+                    yield self._track(self._look_at(found, qrs_uv), reading, reading.end)
 
     def _previous(self, step: int) -> TrackedBeat | None:
         """The beat before this step, unless no interval can span the time since."""
@@ -212,9 +221,10 @@ class BeatTracker:
             return None
         return self.recent[-1]
 
-    def _label(self, found: Triggered) -> Labelled:
-        rr_s = (found.step - self._last_step) / MONITORING_RATE_HZ if self._previous(found.step) else None
-        return self._labeller.label(self._trigger.wave, found, rr_s)
+    def _look_at(self, found: Triggered, qrs_uv: float) -> _Seen:
+        previous = self._previous(found.step)
+        rr_s = (found.step - self._last_step) / MONITORING_RATE_HZ if previous else None
+        return _Seen(found, self._labeller.label(self._trigger.wave, found, rr_s), previous, qrs_uv)
 
     def _judge(self, found: Triggered, labelled: Labelled, reading: Reading | None) -> Verdict:
         if self.rate_problem:
@@ -238,18 +248,13 @@ class BeatTracker:
         in_run = self._atrial_runs.continues(verdict.label, rr_ms)
         return Verdict("S") if in_run and verdict.label == "N" and not verdict.paced else verdict
 
-    def _track(
-        self, found: Triggered, labelled: Labelled, reading: Reading | None, known_step: int
-    ) -> TrackedBeat:
-        step, previous, verdict = (
-            found.step,
-            self._previous(found.step),
-            self._judge(found, labelled, reading),
-        )
+    def _track(self, seen: _Seen, reading: Reading | None, known_step: int) -> TrackedBeat:
+        found, labelled, previous, qrs_uv = seen
+        step, verdict = found.step, self._judge(found, labelled, reading)
         verdict = self._in_context(
             verdict, 1000 * (step - self._last_step) / MONITORING_RATE_HZ if previous else None
         )
-        qrs_uv, known_s = self._size_uv(step), known_step / MONITORING_RATE_HZ
+        known_s = known_step / MONITORING_RATE_HZ
         self._schedule.take_beat(step, qrs_uv, plain=verdict.plain and bool(previous))
         self._last_step = step
         position = self._trigger.source_time_s(labelled.step) * self._rate_hz
@@ -257,11 +262,10 @@ class BeatTracker:
             verdict = Verdict(label)
         follows_sinus = bool(previous and previous.event.label == "N")
         if verdict.label in "NS":
-            alive = found.alive[self._rows]
             # Only samples from before the trigger's decision are used, however far the block went.
             known = int(known_s * self._rate_hz)
             alignment = self._aligner.align(
-                self.raw, self._rows, alive, position, known, sinus=verdict.label == "N"
+                self.raw, self._rows, found.alive, position, known, sinus=verdict.label == "N"
             )
         else:
             alignment = Alignment(position, False, 0)
@@ -279,20 +283,21 @@ class BeatTracker:
         self.recent.append(
             TrackedBeat(event, labelled, alignment, follows_sinus, known_s, qrs_uv, verdict.paced)
         )
+        self._sizes_uv.append(qrs_uv if verdict.label != "Q" or verdict.paced else None)
+        known_uv = [size_uv for size_uv in self._sizes_uv if size_uv is not None]
+        enough = len(known_uv) >= _AMPLITUDE_FEWEST_BEATS
+        self.amplitude_problem = implausible_amplitude(statistics.median(known_uv)) if enough else None
         return self.recent[-1]
 
     def _rate_bpm(self, time_s: float, rr_s: float) -> float | None:
         """Over the last eight intervals, or as many as ten seconds hold."""
-        intervals_s = [rr_s]
+        total_s, count = rr_s, 1
         for beat in reversed(self.recent):
-            if (
-                not beat.event.rr_ms
-                or len(intervals_s) == _RATE_INTERVALS
-                or beat.event.time_s < time_s - _RATE_WINDOW_S
-            ):
+            event = beat.event
+            if not event.rr_ms or count == _RATE_INTERVALS or event.time_s < time_s - _RATE_WINDOW_S:
                 break
-            intervals_s.append(beat.event.rr_ms / 1000)
-        return round(60 / statistics.fmean(intervals_s), 1) if len(intervals_s) > 1 else None
+            total_s, count = total_s + event.rr_ms / 1000, count + 1
+        return round(60 * count / total_s, 1) if count > 1 else None
 
     def last(self, count: int) -> list[TrackedBeat]:
         return list(islice(reversed(self.recent), count))[::-1]
@@ -306,14 +311,5 @@ class BeatTracker:
         self.relearn()
         self._labeller, self._atrial_runs, self.usual_qrs_uv = self._new_labeller(), AtrialRuns(), None
         self.recent.clear()
-
-    def amplitude_problem(self) -> str | None:
-        """Why the QRS cannot be in the stated units, if so."""
-        sizes_uv = [
-            beat.qrs_uv for beat in self.last(_AMPLITUDE_BEATS) if beat.event.label != "Q" or beat.paced
-        ]
-        return (
-            implausible_amplitude(statistics.median(sizes_uv))
-            if len(sizes_uv) >= _AMPLITUDE_FEWEST_BEATS
-            else None
-        )
+        self._sizes_uv.clear()
+        self.amplitude_problem = None

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...analysis.arrays import Flags, Floats
+from ...analysis.arrays import Flags, Floats, every_row
 from ...analysis.beats import shaping
 from ...analysis.beats.averaging import AFTER_S, BEFORE_S, NoiseGate
 from ...analysis.beats.conditioning import MONITORING_RATE_HZ
@@ -140,22 +140,21 @@ class BeatCutter:
         """The aligned beat, without hum or offset. A lead that is `bad`, dead or lacks a sample in it is NaN."""
         time_s, reach = beat.event.time_s, self._reach
         first = round(beat.alignment.position) - reach
-        raw_uv = self._tracker.raw.window(first, first + 2 * reach)
-        cleaned_uv = raw_uv.copy()
+        raw = self._tracker.raw
+        cleaned_uv = raw.window(first, first + 2 * reach).copy()
         beats_s = np.array([each.event.time_s - time_s for each in self._tracker.last(_MOST_NEIGHBOURS)])
         self._hum_check.take(self._hum.subtract(cleaned_uv, reach, beats_s), time_s)
         start = beat.alignment.position - first - self.fiducial
-        leads_uv = resample_at(cleaned_uv if self._subtract_hum else raw_uv.copy(), start, self.length)
-        lacking, rows = (
-            shaping.find_lacking(leads_uv, self._tracker.monitoring.data, *self._steps(time_s)),
-            self.st_t_rows,
-        )
-        if (check := self._filter_check) and not any(lacking[rows].tolist()):
+        kinds = (raw.data, first - raw.first), (cleaned_uv, 0)
+        (other_uv, other_first), (used_uv, used_first) = kinds if self._subtract_hum else kinds[::-1]
+        leads_uv = resample_at(used_uv, every_row(len(used_uv)), used_first, start, self.length)
+        lacking = shaping.find_lacking(leads_uv, self._tracker.monitoring.data, *self._steps(time_s))
+        if (check := self._filter_check) and not any(lacking[self.st_t_rows].tolist()):
             skipped = self.fiducial - check.before
-            used_uv = leads_uv[:, skipped : skipped + check.length].take(rows, axis=0)
-            other_uv = (raw_uv if self._subtract_hum else cleaned_uv).take(rows, axis=0)
-            other_uv = resample_at(other_uv, start + skipped, check.length)
-            check.take(*((other_uv, used_uv) if self._subtract_hum else (used_uv, other_uv)), time_s)
+            other_uv = resample_at(other_uv, self.st_t_rows, other_first, start + skipped, check.length)
+            check.take(leads_uv, self.st_t_rows, skipped, without_hum=self._subtract_hum)
+            check.take(other_uv, every_row(len(other_uv)), 0, without_hum=not self._subtract_hum)
+            check.end_beat(time_s)
         shaping.level(leads_uv, self._pr[1], lacking | bad)
         return leads_uv
 

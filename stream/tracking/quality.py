@@ -1,13 +1,13 @@
 """Follows the signal's own state: gaps, and dead or noisy leads."""
 
 import math
+import operator
 from collections import deque
 from collections.abc import Container, Iterable, Sequence
 
 import numpy as np
 from msgspec.structs import replace
 
-from ...analysis.beats.conditioning import MONITORING_RATE_HZ
 from ...analysis.quality import LeadQuality, assess_leads, unlikeness
 from ..messages import Gap, Lead, Quality
 from .beats import BeatTracker, TrackedBeat
@@ -107,21 +107,18 @@ class SignalQuality:
         return Gap(onset_s=start / self._rate_hz, duration_s=(stop - start) / self._rate_hz)
 
     def find_dead_leads(self, now_s: float) -> None:
-        latest_uv = self._tracker.monitoring.latest(1).tolist()
-        self.dead = [silent or math.isnan(uv) for (uv,), silent in zip(latest_uv, self._silent, strict=True)]
+        monitoring = self._tracker.monitoring
+        latest_uv = monitoring.data[:, monitoring.end - 1 - monitoring.first].tolist()
+        self.dead = list(map(operator.or_, map(math.isnan, latest_uv), self._silent))
         if all(self.dead):
             self.no_signal_s = now_s
 
     def assess(self, now_s: float, alarms: Container[str]) -> Quality:
         """Call once a second, with the kinds of the active alarms."""
         self._tracker.check_rate(now_s)
-        measured = assess_leads(
-            self._tracker.raw.latest(round(self._rate_hz)),
-            self._rate_hz,
-            self._tracker.monitoring.latest(MONITORING_RATE_HZ),
-        )
+        measured = assess_leads(self._tracker.raw, self._rate_hz, self._tracker.monitoring)
         self._swings_uv.append(measured.swing_uv)
-        swings_uv = [max(_known(each), default=math.nan) for each in zip(*self._swings_uv, strict=True)]
+        swings_uv = np.fmax.reduce(self._swings_uv).tolist()
         recent = [
             beat for beat in self._tracker.last(_COMPARED_BEATS) if beat.event.time_s > now_s - _COMPARED_S
         ]
@@ -186,7 +183,7 @@ class SignalQuality:
             last = None
         rate_bpm = last.event.heart_rate_bpm if last else None
         doubtful = last and last.doubtful and "ventricular_tachycardia" not in alarms
-        if last and not doubtful and (problem := self._tracker.amplitude_problem()):
+        if last and not doubtful and (problem := self._tracker.amplitude_problem):
             return Quality(state="implausible", reason=problem, leads=leads, heart_rate_bpm=rate_bpm)
         bad = [lead.state != "good" for lead in leads]
         silent = (

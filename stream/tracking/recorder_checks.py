@@ -3,9 +3,11 @@
 import numpy as np
 
 from ...analysis.arrays import Floats, Ints
+from ...analysis.beats import shaping
 from ...analysis.chain.bandwidth import NARROW_HZ, BandwidthFinder
 from ...analysis.chain.hum import Hum
 from ...analysis.chain.notch import NotchFinder
+from ...analysis.chain.tones import TimeAxis
 from .faults import SignalFaults
 
 # RMS in a lead. Less is found in most rooms, and is subtracted without a word.
@@ -47,18 +49,19 @@ class FilterCheck:
     def __init__(self, rate_hz: float, rows: Ints, faults: SignalFaults) -> None:
         self._rows, self._faults = rows.tolist(), faults
         self.before, self.length = round(_BEFORE_S * rate_hz), round((_BEFORE_S + _AFTER_S) * rate_hz)
-        time_s = (np.arange(self.length) - self.before) / rate_hz
-        self._notch, self._bandwidth = NotchFinder(time_s), BandwidthFinder(time_s)
+        axis = TimeAxis(rate_hz, self.before, self.length)
+        self._notch, self._bandwidth = NotchFinder(axis), BandwidthFinder(axis)
         self._total_uv, self._beats = np.zeros((2, len(rows), self.length)), 0
         end_samples = max(self._notch.end_samples, self._bandwidth.end_samples)
         self._ends_uv = np.zeros((_ROUND_BEATS, 2, len(rows), end_samples))
         self._clear_rounds = {"notch_filter": 0, "low_bandwidth": 0}
 
-    def take(self, recorded_uv: Floats, without_hum_uv: Floats, now_s: float) -> None:
-        """Both must have every sample."""
-        for kind, beat_uv in enumerate((recorded_uv, without_hum_uv)):
-            self._total_uv[kind] += beat_uv
-            self._ends_uv[self._beats, kind] = beat_uv[:, -self._ends_uv.shape[3] :]
+    def take(self, beat_uv: Floats, rows: Ints, first: int, *, without_hum: bool) -> None:
+        """These rows of a beat from the column `first`, with every sample. Give each beat with and without its hum."""
+        kind = int(without_hum)
+        shaping.gather(beat_uv, rows, first, self._total_uv[kind], self._ends_uv[self._beats, kind])
+
+    def end_beat(self, now_s: float) -> None:
         self._beats += 1
         if self._beats == _ROUND_BEATS:
             self._notch.decide(self._ends_uv, self._total_uv / self._beats)

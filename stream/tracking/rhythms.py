@@ -63,7 +63,7 @@ class Rhythms:
     def _fibrillation_evidence(self, reading: Reading) -> float:
         waves, flutter = reading.latest(FIBRILLATION, _WAVES_S), reading.latest("atrial_flutter", _WAVES_S)
         features = irregularity.describe(np.array(self._rr_ms), np.array([len(self._rr_ms)], float))
-        intervals = float(self._network.logits(features[0])[0])
+        (intervals,) = self._network.logits_of_one(features[0])
         evidence = max(
             _WAVES_WEIGHT * waves + (1 - _WAVES_WEIGHT) * intervals + _LOG_PRIOR, flutter - _FLUTTER_LOGIT
         )

@@ -1,11 +1,10 @@
 """Joins what the trigger, the labeller, the rhythm network and the pacing pulses say of one beat."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ...analysis.arrays import Floats
 from ...analysis.beats import labels
 from ...analysis.beats.conditioning import MONITORING_RATE_HZ
 from ...analysis.chain.pulses import Pulse
@@ -50,9 +49,9 @@ def is_beat(trigger_score: float, step: int, reading: Reading) -> bool:
     return bool(qrs + _TRIGGER_WEIGHT * trigger_score > _LEAST_EVIDENCE)
 
 
-def is_plain(chances: Floats) -> bool:
+def is_plain(chances: Sequence[float]) -> bool:
     """From the labeller's chances, or the network's."""
-    return bool(chances[0] > _PLAIN_CHANCE)
+    return chances[0] > _PLAIN_CHANCE
 
 
 def _paced_chamber(time_s: float, pulses: Iterable[Pulse], read: ReadBeat) -> Chamber | None:
@@ -68,14 +67,14 @@ def _paced_chamber(time_s: float, pulses: Iterable[Pulse], read: ReadBeat) -> Ch
     return "atria" if read.chances[_ATRIALLY_PACED] > _PACED_CHANCE else None
 
 
-def judge(time_s: float, chances: Floats, read: ReadBeat, pulses: Iterable[Pulse]) -> Verdict:
+def judge(time_s: float, chances: Sequence[float], read: ReadBeat, pulses: Iterable[Pulse]) -> Verdict:
     """`chances` are the labeller's, and `pulses` the latest that were taken out of the signal."""
     if (paced := _paced_chamber(time_s, pulses, read)) == "ventricles":
         return Verdict("Q", paced)
     if chances[labels.CLASSES.index("Q")] > 0.5 and read.qrs < _LEAST_SURE_QRS:
         return Verdict("Q")
-    evidence = _NETWORK_WEIGHT * np.log(read.chances @ _AS_LABELS + _TINY) + _LOG_PRIORS
-    evidence += (1 - _NETWORK_WEIGHT) * np.log(chances[:-1] + _TINY)
+    evidence = _NETWORK_WEIGHT * np.log(np.dot(read.chances, _AS_LABELS) + _TINY) + _LOG_PRIORS
+    evidence += (1 - _NETWORK_WEIGHT) * np.log(np.add(chances[:-1], _TINY))
     known: tuple[Label, ...] = ("N", "S", "V", "F")
     label = known[int(evidence.argmax())]
     if paced and label in "NS":

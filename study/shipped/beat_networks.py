@@ -53,11 +53,11 @@ def _threshold_network(inputs: Sequence[str], used: str, bias: float, outputs: i
 
 def _candidates(record: Annotated, networks: Networks) -> tuple[Floats, Ints]:
     """The features of each candidate, and whether it is a beat."""
-    samples = np.ascontiguousarray(record.samples_uv)
+    samples = record.samples_uv
     trigger = QrsTrigger(
         record.rate_hz, samples.shape[1], largest_block=len(samples), networks=networks, keep_features=True
     )
-    steps = trigger.score(samples)["step"]
+    steps = trigger.score(np.ascontiguousarray(samples.T), 0, len(samples))["step"]
     features = trigger.features[: len(steps)]
     features[~trigger.alive(slice(len(steps)))] = np.nan
     times_s = trigger.time_s(steps)
@@ -108,10 +108,10 @@ def describe_beats(
     samples_uv: Floats, rate_hz: float, networks: Networks | None = None
 ) -> tuple[Floats, Floats, Floats]:
     """The time of each triggered beat in seconds, the labeller's inputs, and its chance of each class."""
-    samples = np.ascontiguousarray(samples_uv)
-    trigger = QrsTrigger(rate_hz, samples.shape[1], largest_block=len(samples), networks=networks)
-    beats = trigger.beats(samples)
-    labeller = Labeller(samples.shape[1], networks["beat"] if networks else None)
+    count, leads = samples_uv.shape
+    trigger = QrsTrigger(rate_hz, leads, largest_block=count, networks=networks)
+    beats = trigger.beats(np.ascontiguousarray(samples_uv.T), 0, count)
+    labeller = Labeller(leads, networks["beat"] if networks else None)
     features, chances = (np.empty((len(beats), len(names)), np.float32) for names in (BEAT, CLASSES))
     for i, beat in enumerate(beats):
         rr_s = (beat.step - beats[i - 1].step) / MONITORING_RATE_HZ if i else None

@@ -12,6 +12,7 @@ from hrecg.acquisition.files.electrodes import read_electrodes
 from hrecg.analysis import alternans, hrv, integral_map, intra_qrs, microvariability, qt, turbulence
 from hrecg.analysis.errors import InputError, NotMeasurable
 from hrecg.analysis.filters import smooth
+from hrecg.analysis.buffer import SampleBuffer
 from hrecg.analysis.quality import assess_leads
 from support.data import present
 
@@ -167,8 +168,9 @@ def test_the_gaussian_filter_equals_scipy(seed, spread, order):
 
 @given(seeds, st.floats(0.1, 100))
 def test_lead_noise_reads_white_noise_as_it_is(seed, size_uv):
-    noise = np.random.default_rng(seed).normal(0, size_uv, (2, 1000))
-    assert_allclose(assess_leads(noise, 1000, noise[:, :250]).noise_uv, size_uv, rtol=0.25)
+    noise = SampleBuffer(2, 1000, 1000)
+    noise.append(np.random.default_rng(seed).normal(0, size_uv, (1000, 2)))
+    assert_allclose(assess_leads(noise, 1000, noise).noise_uv, size_uv, rtol=0.25)
 
 
 @pytest.fixture

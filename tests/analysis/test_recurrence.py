@@ -11,7 +11,7 @@ from sklearn.metrics import mutual_info_score
 
 from hrecg.analysis.errors import InputError
 from hrecg.analysis.itsom import trace_winners
-from hrecg.analysis.recurrence import quantify, recurrence_plot, summarise
+from hrecg.analysis.recurrence import quantify, quantify_strip, recurrence_plot
 from hrecg.study.shipped.annotated import read_annotated
 
 
@@ -84,10 +84,23 @@ def test_mutual_information_the_picture_and_the_summaries():
         recurrence_plot(x, **embedding), matrix(x[-784:], **embedding).reshape(96, 8, 96, 8).sum(axis=(1, 3))
     )
     parts = [quantify(x[start : start + 1000], **embedding) for start in (0, 500, 1000)]
-    summary = summarise(x, window=1000, **embedding)
+    whole, summary = quantify_strip(x, window=1000, **embedding)
+    assert whole == quantify(x, **embedding)
     assert summary.ratio_max == max(part.determinism / part.recurrence_rate for part in parts)
     assert summary.recurrence_min == min(part.recurrence_rate for part in parts)
     assert summary.entropy_mean == pytest.approx(np.mean([part.entropy for part in parts]))
+
+
+@given(st.integers(0, 999), st.integers(8, 300), st.integers(8, 200))
+def test_sub_windows_equal_their_own_matrices(seed, count, window):
+    x = np.random.default_rng(seed).integers(-1, 2, count).cumsum()
+    plots = [matrix(x[i : i + window], 2, 3, 3) for i in range(0, max(count - window, 0) + 1, window // 2)]
+    lines = [runs(np.diag(plot, k) for k in range(1, len(plot))) for plot in plots]
+    _, summary = quantify_strip(x, window=window, dimension=2, delay=3, radius=3)
+    assert summary.recurrence_min == pytest.approx(min(plot.mean() for plot in plots))
+    assert summary.determinism_mean == pytest.approx(
+        np.mean([each[each > 1].sum() / max(each.sum(), 1) for each in lines])
+    )
 
 
 @pytest.mark.parametrize(

@@ -37,7 +37,7 @@ _MOST_SUSPECT_DOUBT = 0.25
 def unlabelled(samples_uv: Floats, rate_hz: float) -> Strip:
     """The monitoring signal of a whole recording."""
     conditioner = Conditioner(rate_hz, samples_uv.shape[1], keep_s=1, largest_block=len(samples_uv))
-    count = conditioner.process(np.ascontiguousarray(samples_uv))
+    count = conditioner.process(np.ascontiguousarray(samples_uv.T), 0, len(samples_uv))
     uv, none = np.nan_to_num(conditioner.monitoring.latest(count)).astype(np.float32), np.empty(0, int)
     return Strip(uv, none, none, unknown_marks(count))
 

@@ -59,7 +59,7 @@ def test_the_engine_matches_published_annotations(data):
 def test_conditioning_equals_block_means_through_scipy_filters(seed, ratio):
     samples = np.random.default_rng(seed).normal(1000, 100, (300 * ratio, 2))
     conditioner = Conditioner(250 * ratio, 2, keep_s=2, largest_block=len(samples))
-    count = conditioner.process(samples)
+    count = conditioner.process(samples.T.copy(), 0, len(samples))
     expected = samples.reshape(-1, ratio, 2).mean(axis=1).T
     pole = np.exp(-2 * np.pi * 0.5 / 250)
     expected = signal.lfilter([pole, -pole], [1, -pole], expected - expected[:, :1])
@@ -68,19 +68,24 @@ def test_conditioning_equals_block_means_through_scipy_filters(seed, ratio):
     assert_allclose(conditioner.monitoring.window(0, count), expected, atol=1e-8)
 
 
-@given(seeds)
-def test_filter_rows_equals_scipy(seed):
-    x = np.random.default_rng(seed).normal(50, 10, (3, 200))
+@given(seeds, st.integers(1, 20), st.booleans(), st.sampled_from([0, 7]))
+def test_filter_rows_equals_scipy(seed, count, backward, ramp):
+    random = np.random.default_rng(seed)
+    x, rows = random.normal(50, 10, (20, 200)), random.permutation(20)[:count]
     sections = signal.butter(4, [40, 250], "band", fs=1000, output="sos")
-    assert_allclose(filter_rows(sections, x), signal.sosfilt(sections, x - x[:, :1]), atol=1e-9)
+    start, stop = (180, -1) if backward else (10, 190)
+    part = x[rows, 180::-1] if backward else x[rows, 10:190]
+    part = part - part[:, :1] - (part[:, [ramp]] - part[:, :1]) / (ramp or 1) * np.arange(part.shape[1])
+    assert_allclose(filter_rows(sections, x, rows, start, stop, ramp), signal.sosfilt(sections, part), atol=1e-9)
 
 
-@given(st.floats(10, 20), st.floats(0, 300))
-def test_resampling_shifts_a_tone_without_changing_it(start, tone_hz):
+@given(st.floats(10, 20), st.floats(0, 300), st.integers(1, 70))
+def test_resampling_shifts_a_tone_without_changing_it(start, tone_hz, count):
     def tone(columns):
         return np.cos(2 * np.pi * tone_hz * columns / 1000)[None]
 
-    assert_allclose(resample_at(tone(np.arange(100.0)), start, 50), tone(start + np.arange(50)), atol=2e-3)
+    shifted = resample_at(tone(np.arange(100.0)), np.arange(1), 0, start, count)
+    assert_allclose(shifted, tone(start + np.arange(count)), atol=2e-3)
 
 
 def test_the_sliding_average_equals_a_fresh_one_after_100_000_beats():
