@@ -27,14 +27,15 @@ class SampleBuffer:
 
     def __init__(self, rows: int, keep: int, largest_block: int, fill: float = np.nan) -> None:
         self.keep = keep
-        self.data: Floats = np.full((rows, 2 * keep + largest_block), fill)
+        self._width = 2 * keep + largest_block
+        self.data: Floats = np.full((rows, self._width), fill)
         self.first = -keep  # absolute index of column 0
         self.end = 0
 
     def grow(self, count: int) -> int:
         """Make room for `count` more columns and return where they start in `data`."""
         used = self.end - self.first
-        if used + count > self.data.shape[1]:
+        if used + count > self._width:
             self.data[:, : self.keep] = self.data[:, used - self.keep : used]
             self.first, used = self.end - self.keep, self.keep
         self.end += count

@@ -39,6 +39,12 @@ def resample_at(x: Floats, rows: Ints, origin: int, start: float, count: int) ->
     return out
 
 
+@inner
+def _weigh_row(x: Floats, starts: Ints, taps: Floats, out: Floats) -> None:
+    for i in range(len(starts)):
+        out[i] = product(x[starts[i] :], taps[min(i, len(taps) - 1)])
+
+
 @vector_kernel
 def weigh(x: Floats, starts: Ints, taps: Floats) -> Floats:
     """Column i of the result is each row of `x`, from the column `starts[i]`, weighted with `taps[i]`.
@@ -46,10 +52,8 @@ def weigh(x: Floats, starts: Ints, taps: Floats) -> Floats:
     A single row of taps serves every column.
     """
     out = np.empty((len(x), len(starts)))
-    for i in range(len(starts)):
-        own = taps[min(i, len(taps) - 1)]
-        for lead in range(len(x)):
-            out[lead, i] = product(x[lead, starts[i] :], own)
+    for lead in range(len(x)):
+        _weigh_row(x[lead], starts, taps, out[lead])
     return out
 
 

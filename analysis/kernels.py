@@ -1,10 +1,11 @@
 """The ways in which a function is compiled with numba.
 
 Keep a kernel's callees in its own file or in `lanes`, or numba's cache goes stale. Write plain loops: array expressions and
-assignments to slices take seconds to compile.
+assignments to slices take seconds to compile. Keep a loop that takes many slices in a function that makes no array.
 """
 
 from collections.abc import Callable
+from inspect import isfunction
 from typing import Any, ParamSpec, TypeVar, cast
 
 import numba
@@ -14,11 +15,25 @@ P = ParamSpec("P")
 R = TypeVar("R")
 
 _FREE_ORDER = {"reassoc", "contract", "nsz", "arcp"}
+_MAKERS = {"empty", "zeros", "full", "copy"}  # of arrays
+
+
+def _allocates(function: Callable[..., Any]) -> bool:
+    """Only then does numba count references, which slows each call and each slice."""
+    callees = (function.__globals__.get(name) for name in function.__code__.co_names)
+    return not _MAKERS.isdisjoint(function.__code__.co_names) or any(
+        isfunction(callee) and _allocates(callee) for callee in callees
+    )
 
 
 def _compiled(function: Callable[P, R], **options: Any) -> Callable[P, R]:
-    jit = numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
-    return cast(Callable[P, R], jit(function))
+    options |= {"error_model": "numpy", "_nrt": _allocates(function)}
+    return cast(Callable[P, R], numba.njit(cache=True, nogil=True, no_cfunc_wrapper=True, **options)(function))
+
+
+def _linked(function: Callable[P, R], **options: Any) -> Callable[P, R]:
+    options |= {"error_model": "numpy", "_nrt": _allocates(function)}
+    return cast(Callable[P, R], register_jitable(**options)(function))
 
 
 def kernel(function: Callable[P, R]) -> Callable[P, R]:
@@ -32,22 +47,15 @@ def vector_kernel(function: Callable[P, R]) -> Callable[P, R]:
 
 
 def lean_kernel(function: Callable[P, R]) -> Callable[P, R]:
-    """For code that allocates nothing and meets no NaN. Counting references to slices would double its time."""
-    return _compiled(function, fastmath={*_FREE_ORDER, "nnan"}, _nrt=False)
+    """As `vector_kernel`, for code that meets no NaN."""
+    return _compiled(function, fastmath={*_FREE_ORDER, "nnan"})
 
 
 def inner(function: Callable[P, R]) -> Callable[P, R]:
-    """For a function that only kernels call, and that allocates nothing. It takes its caller's arithmetic."""
-    return cast(Callable[P, R], register_jitable(error_model="numpy", _nrt=False)(function))
+    """For a function that only kernels call. It takes its caller's arithmetic."""
+    return _linked(function)
 
 
 def inner_vector(function: Callable[P, R]) -> Callable[P, R]:
     """As `inner`, with the arithmetic of `vector_kernel`."""
-    return cast(
-        Callable[P, R], register_jitable(error_model="numpy", _nrt=False, fastmath=_FREE_ORDER)(function)
-    )
-
-
-def inner_allocating(function: Callable[P, R]) -> Callable[P, R]:
-    """As `inner`, for a function that makes arrays."""
-    return cast(Callable[P, R], register_jitable(error_model="numpy")(function))
+    return _linked(function, fastmath=_FREE_ORDER)

@@ -1,4 +1,4 @@
-"""Eight doubles at a time, for kernels whose loops are too short, or too entangled, for the compiler to vectorise.
+"""Eight doubles or sixteen singles at a time, for loops that are too short or entangled to be vectorised for us.
 
 An index counts through a contiguous array as if it were flat. Nothing checks it.
 numba's cache does not notice a change of this file: delete the `*.nbi` files after one.
@@ -15,81 +15,93 @@ from .arrays import Floats
 from .kernels import inner_vector
 
 LANES = 8
+SINGLE_LANES = 16
 Lanes = Any
-
-_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
-_INDICES = ir.VectorType(ir.IntType(32), LANES)
 
 
 class _LanesType(types.Type):  # type: ignore[misc]
-    pass
+    def __init__(self, number: Any, element: Any, count: int) -> None:
+        super().__init__(f"v{count}f{number.bitwidth}")  # as LLVM names it
+        self.number, self.vector = number, ir.VectorType(element, count)
+        self.indices = ir.VectorType(ir.IntType(32), count)
+
+    def spread(self, builder: Any, value: Any) -> Any:
+        if value.type == self.vector:
+            return value
+        first = builder.insert_element(self.vector(None), value, ir.IntType(32)(0))
+        return builder.shuffle_vector(first, first, self.indices(None))
+
+    def address(self, context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
+        data = context.make_array(kind)(context, builder, array).data
+        return builder.bitcast(builder.gep(data, [index]), self.vector.as_pointer())
 
 
-_LANES = _LanesType("lanes")
-register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
-
-
-def _is_plain(array: Any) -> bool:
-    return bool(array.dtype == types.float64 and array.layout == "C")
-
-
-def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
-    data = context.make_array(kind)(context, builder, array).data
-    return builder.bitcast(builder.gep(data, [index]), _VECTOR.as_pointer())
+register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, kind.vector))
+_OF = {
+    types.float64: _LanesType(types.float64, ir.DoubleType(), LANES),
+    types.float32: _LanesType(types.float32, ir.FloatType(), SINGLE_LANES),
+}
 
 
 def _load(context: Any, array: Any, index: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, signature.args[0], *arguments), align=8)
+    lanes = _OF[array.dtype]
 
-    return (_LANES(array, types.intp), generate) if _is_plain(array) else None
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(lanes.address(context, builder, array, *arguments), align=1)
+
+    return (lanes(array, types.intp), generate) if array.layout == "C" else None
 
 
 def _store(context: Any, array: Any, index: Any, value: Any) -> Any:
+    lanes = _OF[array.dtype]
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        builder.store(arguments[2], _address(context, builder, signature.args[0], *arguments[:2]), align=8)
+        builder.store(arguments[2], lanes.address(context, builder, array, *arguments[:2]), align=1)
         return context.get_dummy_value()
 
-    return (types.none(array, types.intp, _LANES), generate) if _is_plain(array) else None
-
-
-def _spread(builder: Any, value: Any) -> Any:
-    if value.type == _VECTOR:
-        return value
-    first = builder.insert_element(_VECTOR(None), value, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, _INDICES(None))
+    return (types.none(array, types.intp, lanes), generate) if array.layout == "C" else None
 
 
 def _filled(context: Any, value: Any) -> Any:
-    return _LANES(types.float64), lambda context, builder, signature, arguments: _spread(builder, *arguments)
+    lanes = _OF[value]
+    return lanes(value), lambda context, builder, signature, arguments: lanes.spread(builder, *arguments)
 
 
 def _multiply_add(context: Any, a: Any, b: Any, c: Any) -> Any:
-    """a * b + c. A number stands for itself in every lane."""
+    """a * b + c, where `b` is lanes. A number stands for itself in every lane."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        kind = ir.FunctionType(_VECTOR, [_VECTOR] * 3)
-        function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.fmuladd.v{LANES}f64")
-        return builder.call(function, [_spread(builder, each) for each in arguments])
+        kind = ir.FunctionType(b.vector, [b.vector] * 3)
+        function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.fmuladd.{b.name}")
+        return builder.call(function, [b.spread(builder, each) for each in arguments])
 
-    return _LANES(*(each if each == _LANES else types.float64 for each in (a, b, c))), generate
+    return b(*(each if each == b else b.number for each in (a, b, c))), generate
+
+
+def _at_least(context: Any, value: Any, floor: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        values, floors = arguments[0], value.spread(builder, arguments[1])
+        return builder.select(builder.fcmp_ordered("<", values, floors), floors, values)
+
+    return value(value, value.number), generate
 
 
 def _total(context: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        (sums,) = arguments
-        for distance in (4, 2, 1):
-            turned = _INDICES([lane ^ distance for lane in range(LANES)])
-            sums = builder.fadd(sums, builder.shuffle_vector(sums, sums, turned))
+        (sums,), count = arguments, value.vector.count
+        for power in reversed(range(count.bit_length() - 1)):
+            partners = value.indices([lane ^ 1 << power for lane in range(count)])
+            sums = builder.fadd(sums, builder.shuffle_vector(sums, sums, partners))
         return builder.extract_element(sums, ir.IntType(32)(0))
 
-    return types.float64(_LANES), generate
+    return value.number(value), generate
 
 
 load: Any = intrinsic(_load)
 store: Any = intrinsic(_store)
 filled: Any = intrinsic(_filled)
 multiply_add: Any = intrinsic(_multiply_add)
+at_least: Any = intrinsic(_at_least)
 total: Any = intrinsic(_total)
 
 

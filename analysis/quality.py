@@ -9,9 +9,10 @@ import numpy as np
 from .arrays import Floats, Ints
 from .beats.conditioning import MONITORING_RATE_HZ
 from .buffer import SampleBuffer
-from .kernels import inner_vector, kernel, vector_kernel
+from .kernels import inner, inner_vector, kernel, vector_kernel
 
 _PIECES = 8
+_SWING_S = 3  # so long that it holds a beat
 # Beats are compared in steps of 4 ms, up to where the trigger has looked.
 _COMPARED_BEFORE = 60
 _COMPARED_STEPS = 90
@@ -22,11 +23,12 @@ _LARGEST_ECG_UV = 20_000.0
 
 
 class LeadQuality(NamedTuple):
-    """A value for each lead, or NaN where it lacks a sample."""
+    """A value of the last second for each lead, or NaN where it lacks a sample."""
 
     noise_uv: list[float]  # above roughly 30 Hz, mains hum included
     interference_uv: list[float]  # the same without the hum: what can mislead the trigger
     swing_uv: list[float]
+    recent_swing_uv: list[float]  # the largest that is known of the last few seconds
 
 
 @inner_vector
@@ -38,49 +40,59 @@ def _roughness(x: Floats, lag: int) -> float:
     return math.sqrt(total / (len(x) - 2 * lag) / 6)
 
 
-@kernel
-def _background(x: Floats, start: int, stop: int, lag: int) -> Floats:
+@inner
+def _background(x: Floats, lag: int) -> float:
     """The third quietest of eight pieces, which no QRS reaches. NaN if a sample is missing."""
-    out, ranked = np.empty(len(x)), np.empty(_PIECES)
-    length = (stop - start) // _PIECES
-    for lead in range(len(x)):
-        total = 0.0
-        for piece in range(_PIECES):
-            value, i = _roughness(x[lead, start + piece * length :][:length], lag), piece
-            total += value
-            while i > 0 and ranked[i - 1] > value:
-                ranked[i] = ranked[i - 1]
-                i -= 1
-            ranked[i] = value
-        out[lead] = ranked[2] if math.isfinite(total) else np.nan
-    return out
+    length, total = len(x) // _PIECES, 0.0
+    first = second = third = np.inf
+    for piece in range(_PIECES):
+        value = _roughness(x[piece * length : (piece + 1) * length], lag)
+        first, second, third = min(first, value), min(second, max(first, value)), min(third, max(second, value))
+        total += value
+    return third if math.isfinite(total) else np.nan
+
+
+@inner
+def _swing(x: Floats) -> float:
+    low, high, missing = np.inf, -np.inf, False
+    for value in x:
+        low, high, missing = min(low, value), max(high, value), missing | math.isnan(value)
+    return np.nan if missing else high - low
 
 
 @kernel
-def _swings(x: Floats, start: int, stop: int) -> Floats:
-    out = np.empty(len(x))
+def largest_swing(x: Floats, start: int, stop: int) -> float:
+    """From the lowest to the highest value between two columns, in the row where that is furthest."""
+    largest = 0.0
     for lead in range(len(x)):
-        low, high, missing = np.inf, -np.inf, False
-        for value in x[lead, start:stop]:
-            low, high, missing = min(low, value), max(high, value), missing | math.isnan(value)
-        out[lead] = np.nan if missing else high - low
+        largest = max(largest, _swing(x[lead, start:stop]))
+    return largest
+
+
+@kernel
+def _assess(raw: Floats, start: int, stop: int, lag: int, monitoring: Floats, end: int, swings: Floats) -> Floats:
+    out = np.empty((4, len(raw)))
+    for lead in range(len(raw)):
+        second = monitoring[lead, end - MONITORING_RATE_HZ : end]
+        out[0, lead], out[1, lead] = _background(raw[lead, start:stop], lag), _background(second, np.int64(1))
+        swing = largest = out[2, lead] = _swing(second)
+        for age in range(len(swings)):
+            swing, swings[age, lead] = swings[age, lead], swing
+            largest = swing if swing > largest or math.isnan(largest) else largest
+        out[3, lead] = largest
     return out
 
 
-def swings(signal: SampleBuffer, start: int, stop: int) -> list[float]:
-    """From the lowest to the highest value of each row."""
-    return list(_swings(signal.data, *signal.columns(start, stop)).tolist())
+class LeadMeter:
+    def __init__(self, rate_hz: float, lead_count: int) -> None:
+        self._samples, self._lag = round(rate_hz), max(round(0.005 * rate_hz), 1)
+        self._swings_uv = np.full((_SWING_S - 1, lead_count), np.nan)
 
-
-def _last_second(signal: SampleBuffer, rate_hz: float) -> tuple[Floats, int, int]:
-    return signal.data, *signal.columns(signal.end - round(rate_hz), signal.end)
-
-
-def assess_leads(raw: SampleBuffer, rate_hz: float, monitoring: SampleBuffer) -> LeadQuality:
-    """From the last second of both signals."""
-    noise_uv = _background(*_last_second(raw, rate_hz), max(round(0.005 * rate_hz), 1))
-    latest = _last_second(monitoring, MONITORING_RATE_HZ)
-    return LeadQuality(noise_uv.tolist(), _background(*latest, 1).tolist(), _swings(*latest).tolist())
+    def measure(self, raw: SampleBuffer, monitoring: SampleBuffer) -> LeadQuality:
+        """Call once a second."""
+        start, stop = raw.columns(raw.end - self._samples, raw.end)
+        end = monitoring.end - monitoring.first
+        return LeadQuality(*_assess(raw.data, start, stop, self._lag, monitoring.data, end, self._swings_uv).tolist())
 
 
 @vector_kernel

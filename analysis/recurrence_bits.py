@@ -106,14 +106,15 @@ def _tally_lines(bits: Ints, words: int, lengths: Ints) -> int:
 
 
 @inner
-def _tally_span(bits: Ints, start: int, stop: int, lengths: Ints) -> int:
-    """As `_tally_lines`, between two bits. Those around them are hidden meanwhile."""
+def _tally_span(bits: Ints, spans: Ints, k: int, offset: int, lengths: Ints) -> int:
+    """As `_tally_lines`, within one span. The bits around it are hidden meanwhile."""
+    start, stop = spans[k, 0], spans[k, 1] - offset
     part, last = bits[start // WORD :], stop // WORD - start // WORD
     kept = part[0], part[last], part[last + 1]
     part[0] &= ~((_ONE << np.uint64(start % WORD)) - _ONE)
     part[last] &= (_ONE << np.uint64(stop % WORD)) - _ONE
     part[last + 1] = 0
-    total = _tally_lines(part, last + 1, lengths)
+    total = _tally_lines(part, last + 1, lengths[k])
     part[0], part[last], part[last + 1] = kept
     return total
 
@@ -155,7 +156,7 @@ def walk(
             across[0, w] = down[0, w] = bits[w]
         for k in range(len(spans) if offset > 0 else 0):
             if spans[k, 1] - offset > spans[k, 0]:
-                recurrent[k] += _tally_span(bits, spans[k, 0], spans[k, 1] - offset, lengths[k])
+                recurrent[k] += _tally_span(bits, spans, k, offset, lengths)
     windows[0] = 2 * recurrent[0] + points
     return recurrent, lengths, windows[shortest - 1 :]
 

@@ -20,22 +20,13 @@ _SMOOTHING = 0.16
 
 
 @kernel
-def _split(
-    source: Floats,
-    source_at: int,
-    count: int,
-    state: Floats,
-    wave: Floats,
-    band: Floats,
-    energy: Floats,
-    at: int,
-) -> None:
+def _split(source: Floats, source_at: int, count: int, state: Floats, out: Floats, at: int) -> None:
     c = _SECTIONS
     for lead in range(source.shape[0]):
         s = state[lead]
         d0, d1, d2, d3, e0, e1 = s[0], s[1], s[2], s[3], s[4], s[5]
-        xs, waves = source[lead, source_at:], wave[lead, at:]
-        bands, energies = band[lead, at:], energy[lead, at:]
+        xs, waves = source[lead, source_at:], out[lead, at:]
+        bands, energies = out[len(source) + lead, at:], out[2 * len(source) + lead, at:]
         for i in range(count):
             x = xs[i]
             if x != x:
@@ -55,21 +46,17 @@ def _split(
 class Bands:
     """`wave` is 0.5–40 Hz, `band` 8–40 Hz, and `energy` the smoothed square of `band`.
 
-    Energy is exactly zero where a lead is dead, and positive elsewhere.
+    Energy is exactly zero where a lead is dead, and positive elsewhere. They are rows of `buffer` in that order, and
+    its last row, `pooled`, is left for the trigger.
     """
 
     def __init__(self, lead_count: int, keep: int, largest_block: int) -> None:
-        self.wave, self.band, self.energy = (
-            SampleBuffer(lead_count, keep, largest_block, 0.0) for _ in range(3)
-        )
+        self.buffer = SampleBuffer(3 * lead_count + 1, keep, largest_block, 0.0)
+        self.wave, self.band, self.energy = self.buffer.data[:-1].reshape(3, lead_count, -1)
+        self.pooled = self.buffer.data[-1]
         self._state = np.zeros((lead_count, 6))
 
     def process(self, monitoring: SampleBuffer, count: int) -> None:
         """Take the last `count` steps of the monitoring signal."""
-        self.wave.grow(count)
-        self.band.grow(count)
-        at = self.energy.grow(count)
         start = monitoring.end - count - monitoring.first
-        _split(
-            monitoring.data, start, count, self._state, self.wave.data, self.band.data, self.energy.data, at
-        )
+        _split(monitoring.data, start, count, self._state, self.buffer.data, self.buffer.grow(count))

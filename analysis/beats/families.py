@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from ..arrays import Floats, Records
-from ..kernels import inner, inner_allocating, inner_vector, kernel
+from ..kernels import inner, inner_vector, kernel
 
 FAMILIES = 10
 SHIFT = 10  # how far a beat is moved to fit a family
@@ -73,7 +73,7 @@ def _product(a: Floats, b: Floats, weights: Floats) -> float:
     return total
 
 
-@inner_allocating
+@inner
 def _cut(x: Floats, start: int, length: int) -> Floats:
     out = np.empty((len(x), length))
     for lead in range(len(x)):
@@ -116,7 +116,7 @@ def _peak(qrs: Floats, weights: Floats) -> float:
     return float(at + _QRS_START - BEFORE)
 
 
-@inner_allocating
+@inner
 def _weigh(qrs: Floats, alive: Floats, usual: Floats) -> Floats:
     """A lead counts as far as its beats repeat. `usual` is each lead's energy and misfit."""
     weights, mean_energy = np.empty(len(alive)), _TINY

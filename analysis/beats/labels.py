@@ -4,13 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Records
-from ..buffer import SampleBuffer
+from ..arrays import Flags, Floats, Ints, Records
 from ..kernels import kernel
 from ..leads import spread_rows
 from ..network import Network, chances, load_networks
 from . import families, intervals
-from .bands import WAVE_DELAY_STEPS
+from .bands import WAVE_DELAY_STEPS, Bands
 from .features import BEAT, BEAT_RECORD, LABEL_INPUTS
 from .qrs_scoring import ENERGY_DELAY
 from .trigger import Triggered
@@ -26,6 +25,14 @@ class Labelled(NamedTuple):
     step: float  # of the largest deflection
     chances: list[float]  # of each of CLASSES
     doubt: float  # 0 when the last triggers were clear-cut, up to 1 in noise
+
+
+@kernel
+def _select(wave: Floats, alive: Flags, rows: Ints, start: int, own_wave: Floats, own_alive: Floats) -> None:
+    for lead in range(len(rows)):
+        own_alive[lead], source = alive[rows[lead]], wave[rows[lead], start:]
+        for i in range(own_wave.shape[1]):
+            own_wave[lead, i] = source[i]
 
 
 @kernel
@@ -45,23 +52,25 @@ class Labeller:
         self._sorter["usual_rr_s"] = 0.8
         self._families = np.zeros(families.FAMILIES, families.FAMILY_STATE)
         self._templates = np.zeros((families.FAMILIES, len(self._rows), families.BEFORE + families.AFTER))
+        self._wave = np.zeros((len(self._rows), families.BEFORE + families.AFTER + 2 * families.SHIFT))
+        self._alive = np.zeros(len(self._rows))
         self._usual = np.zeros((2, len(self._rows)))
         self._intervals = np.full(intervals.KEPT, np.nan)
         self.features = np.zeros(len(BEAT))
         self._named_features = self.features.view(BEAT_RECORD)
         self._doubt = 0.0
 
-    def label(self, wave: SampleBuffer, beat: Triggered, rr_s: float | None) -> Labelled:
+    def label(self, bands: Bands, beat: Triggered, rr_s: float | None) -> Labelled:
         """`rr_s` is None for the first beat after a gap."""
         middle = beat.step - ENERGY_DELAY
-        window = wave.window(
+        start, _ = bands.buffer.columns(
             middle - families.BEFORE - families.SHIFT, middle + families.AFTER + families.SHIFT
         )
-        alive = beat.alive[self._rows].astype(float)
         features, named = self.features, self._named_features
+        _select(bands.wave, beat.alive, self._rows, start, self._wave, self._alive)
         offset = families.sort_beat(
-            window.take(self._rows, axis=0),
-            alive,
+            self._wave,
+            self._alive,
             rr_s or 0.0,
             self._sorter,
             self._families,

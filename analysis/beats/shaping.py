@@ -36,15 +36,19 @@ def level(beat_uv: Floats, before: int, bad: Flags) -> None:
 
 
 @vector_kernel
-def combine(beat_uv: Floats, rows: Ints, matrix: Floats) -> Floats:
-    """`matrix @ beat_uv[rows]`. A bad lead among `rows` makes all of it NaN."""
-    count = beat_uv.shape[1]
-    out = np.zeros((len(matrix), count))
+def combine(beat_uv: Floats, rows: Ints, matrix: Floats, bad: Flags, count: int) -> Floats:
+    """The first `count` columns of `matrix @ beat_uv[rows]`. A NaN or `bad` lead among `rows` makes all of it NaN."""
+    level = 0.0
+    for row in rows:
+        level = np.nan if bad[row] or math.isnan(beat_uv[row, 0]) else level
+    out = np.empty((len(matrix), count))
     for lead in range(len(out)):
         target = out[lead]
+        for i in range(count):
+            target[i] = level
         for k in range(len(rows)):
             weight, source = matrix[lead, k], beat_uv[rows[k]]
-            for i in range(count if weight != 0 or math.isnan(source[0]) else 0):
+            for i in range(count if weight != 0 else 0):
                 target[i] += weight * source[i]
     return out
 

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Flags, Floats, Ints, Records
-from ..buffer import SampleBuffer
 from ..errors import InputError
 from ..network import Network, load_networks
 from . import qrs_scoring
@@ -44,9 +43,7 @@ class QrsTrigger:
         self.largest_block = largest_block
         self._conditioner = Conditioner(rate_hz, lead_count, keep_s=keep_s, largest_block=largest_block)
         steps, keep = self._conditioner.largest_output, 2 * MONITORING_RATE_HZ
-        self._bands = Bands(lead_count, keep, steps)
-        self.monitoring, self.wave = self._conditioner.monitoring, self._bands.wave
-        self._pooled = SampleBuffer(1, keep, steps, 0.0)
+        self.bands, self.monitoring = Bands(lead_count, keep, steps), self._conditioner.monitoring
         networks = networks or load_networks("trigger", TRIGGER_INPUTS)
         # numba dispatches faster on plain tuples.
         self._networks = tuple(networks["lead"]), tuple(networks["pool"])
@@ -71,16 +68,15 @@ class QrsTrigger:
         A positive score is a beat. The result is valid until the next call.
         """
         count = self._conditioner.process(signal_uv, start, stop)
-        bands = self._bands
+        bands = self.bands
         bands.process(self.monitoring, count)
-        self._pooled.grow(count)
         found = qrs_scoring.scan(
-            bands.wave.data,
-            bands.band.data,
-            bands.energy.data,
-            self._pooled.data[0],
-            bands.energy.first,
-            bands.energy.end,
+            bands.wave,
+            bands.band,
+            bands.energy,
+            bands.pooled,
+            bands.buffer.first,
+            bands.buffer.end,
             self._leads,
             self._rhythm,
             self._networks[0],  # type: ignore[arg-type]
@@ -100,8 +96,11 @@ class QrsTrigger:
 
     def beats(self, signal_uv: Floats, start: int, stop: int) -> list[Triggered]:
         """As `score`, but only the beats."""
-        candidates = enumerate(self.score(signal_uv, start, stop).tolist())
-        return [Triggered(step, score, self.alive(i)) for i, (step, score) in candidates if score > 0]
+        if not len(candidates := self.score(signal_uv, start, stop)):
+            return []
+        return [
+            Triggered(step, score, self.alive(i)) for i, (step, score) in enumerate(candidates.tolist()) if score > 0
+        ]
 
     def count_as_missing(self, samples: int) -> None:
         """So many of the last samples have turned out not to be real."""

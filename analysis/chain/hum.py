@@ -17,7 +17,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..kernels import inner_vector, vector_kernel
-from ..lanes import LANES, filled, load, multiply_add, store
+from ..lanes import LANES, filled, load, multiply_add, product, store
 from .tones import Phasors, tones
 
 MAINS_HZ = (50, 60)
@@ -41,7 +41,6 @@ _FEWEST_FRAMES = 3.0  # by weight
 
 _OFFSETS_HZ = np.linspace(-0.6, 0.6, 25)  # the grid strays by 0.2 Hz, and a recorder's clock adds to that
 _HARMONICS = np.arange(1, _HIGHEST_HZ // min(MAINS_HZ) + 1)
-_TAPS_WIDTH = 3 * LANES  # room for two numbers a harmonic
 # (lines, 2, offsets): the cosine and sine by which a harmonic at each offset turns back from one frame to the next.
 _ANGLES = -2 * np.pi * _FRAME_STEP_S * np.outer(_HARMONICS, np.pad(_OFFSETS_HZ, (0, -len(_OFFSETS_HZ) % LANES)))
 _STEERING = np.stack([np.cos(_ANGLES), np.sin(_ANGLES)], axis=1)
@@ -76,32 +75,32 @@ def _frame_weights(beats_s: Floats) -> Floats:
     return weights
 
 
+@inner_vector
+def _demodulate_lead(
+    x: Floats, centres: Ints, weights: Floats, taps: Floats, turns: Phasors, folded: Floats, out: Phasors
+) -> None:
+    even, odd = folded[0], folded[1]
+    for i in range(len(weights)):
+        if weights[i] > 0:
+            after = x[centres[i] :]
+            for k in range(len(even)):
+                before = x[np.uint64(centres[i] - k)]
+                even[k], odd[k] = after[k] + before - 2 * after[0], after[k] - before
+            for line in range(len(turns)):
+                real, imaginary = product(even, taps[line, 0]), product(odd, taps[line, 1])
+                if abs(real) < 1e12:
+                    out[line, i] = complex(real, imaginary) * turns[line, i]
+
+
 @vector_kernel
-def _demodulate(x: Floats, centre: int, starts: Ints, weights: Floats, taps: Floats, turns: Phasors) -> Phasors:
+def _demodulate(x: Floats, centres: Ints, weights: Floats, taps: Floats, turns: Phasors) -> Phasors:
     """(lines, leads, frames). A frame that is left out or lacks a sample is zero.
 
-    `taps` is (samples, _TAPS_WIDTH), with the real and the imaginary part of each line side by side.
+    `taps` is (lines, 2, samples from a frame's centre on): the real part, which is even, and the odd imaginary one.
     """
-    frames, sums = np.zeros((len(turns), len(x), len(weights)), np.complex128), np.empty((2, _TAPS_WIDTH))
-    used, count = np.empty(len(x) * len(weights), np.int64), 0
-    for row in range(len(used)):
-        used[count] = row
-        count += weights[row % len(weights)] > 0
-    for pair in range(0, count, 2):  # two frames share each load of the taps
-        rows = divmod(used[pair], len(weights)), divmod(used[min(pair + 1, count - 1)], len(weights))
-        one, other = x[rows[0][0], centre + starts[rows[0][1]] :], x[rows[1][0], centre + starts[rows[1][1]] :]
-        a = b = c = d = e = f = filled(0.0)
-        for k in range(len(taps)):
-            at, u, v = k * _TAPS_WIDTH, one[k] - one[0], other[k] - other[0]
-            low, middle, high = load(taps, at), load(taps, at + LANES), load(taps, at + 2 * LANES)
-            a, b, c = multiply_add(u, low, a), multiply_add(u, middle, b), multiply_add(u, high, c)
-            d, e, f = multiply_add(v, low, d), multiply_add(v, middle, e), multiply_add(v, high, f)
-        for k, lanes in enumerate((a, b, c, d, e, f)):
-            store(sums, k * LANES, lanes)
-        for k, (lead, i) in enumerate(rows):
-            for line in range(len(turns)):
-                if abs(sums[k, 2 * line]) < 1e12:
-                    frames[line, lead, i] = complex(sums[k, 2 * line], sums[k, 2 * line + 1]) * turns[line, i]
+    frames, folded = np.zeros((len(turns), len(x), len(weights)), np.complex128), np.empty((2, taps.shape[2]))
+    for lead in range(len(x)):
+        _demodulate_lead(x[lead], centres, weights, taps, turns, folded, frames[:, lead])
     return frames
 
 
@@ -110,12 +109,16 @@ def _steered_power(frames: Phasors, weights: Floats, turns: Floats, out: Floats)
     """The power of the weighted sum of the frames, if each is turned on from the last by each of `turns`."""
     for at in range(0, len(out), LANES):
         cosine, sine = load(turns, at), load(turns, len(out) + at)
-        real, imaginary, negative = filled(0.0), filled(0.0), multiply_add(-1.0, sine, 0.0)
-        for i in range(len(weights) - 1, -1, -1):
-            real, imaginary = (
-                multiply_add(real, cosine, multiply_add(imaginary, negative, weights[i] * frames[i].real)),
-                multiply_add(real, sine, multiply_add(imaginary, cosine, weights[i] * frames[i].imag)),
-            )
+        twice = multiply_add(2.0, cosine, 0.0)
+        real = imaginary = last_real = last_imaginary = filled(0.0)
+        for i in range(len(weights) - 1, -1, -1):  # Goertzel's recursion
+            value = frames[np.uint64(i)]
+            x, y = weights[np.uint64(i)] * value.real, weights[np.uint64(i)] * value.imag
+            real, last_real = multiply_add(twice, real, multiply_add(-1.0, last_real, x)), real
+            imaginary, last_imaginary = multiply_add(twice, imaginary, multiply_add(-1.0, last_imaginary, y)), imaginary
+        minus_cosine, minus_sine = multiply_add(-1.0, cosine, 0.0), multiply_add(-1.0, sine, 0.0)
+        real = multiply_add(minus_sine, last_imaginary, multiply_add(minus_cosine, last_real, real))
+        imaginary = multiply_add(sine, last_real, multiply_add(minus_cosine, last_imaginary, imaginary))
         store(out, at, multiply_add(real, real, multiply_add(imaginary, imaginary, 0.0)))
 
 
@@ -284,14 +287,14 @@ def _subtract(x: Floats, first_s: float, step_s: float, frequency_hz: float, env
 
 @cache
 def _frame_tables(mains_hz: int, rate_hz: float) -> tuple[Ints, Floats, Phasors]:
-    """Where each frame starts, the taps of each line, and the turn of phase that refers each frame to the beat."""
+    """The centre of each frame, the taps of each line, and the turn of phase that refers each frame to the beat."""
     centres, reach = np.rint(_FRAME_TIMES_S * rate_hz).astype(int), round(_FRAME_REACH_S * rate_hz)
     numbers = np.arange(1, int(min(_HIGHEST_HZ, rate_hz / 2 - _CLEAR_OF_NYQUIST_HZ) // mains_hz) + 1)
     time_s = np.arange(-reach, reach + 1) / rate_hz
     bell = np.exp(-0.5 * (time_s / _FRAME_SD_S) ** 2)
-    taps = tones(time_s, 2 * bell / bell.sum(), mains_hz * numbers.astype(float)).view(float)
+    taps = tones(time_s, 2 * bell / bell.sum(), mains_hz * numbers.astype(float))[reach:].T
     turns = np.exp(-2j * np.pi * mains_hz * np.outer(numbers, centres / rate_hz))
-    return centres - reach, np.pad(taps, ((0, 0), (0, _TAPS_WIDTH - taps.shape[1]))), turns
+    return centres, np.ascontiguousarray(np.stack([taps.real, taps.imag], axis=1)), turns
 
 
 class _Mains:
@@ -299,7 +302,7 @@ class _Mains:
 
     def __init__(self, mains_hz: int, rate_hz: float, lead_count: int) -> None:
         self._mains_hz, self._rate_hz = mains_hz, rate_hz
-        self._starts, self._taps, self._turns = _frame_tables(mains_hz, rate_hz)
+        self._centres, self._taps, self._turns = _frame_tables(mains_hz, rate_hz)
         self._likelihood = np.zeros(len(_OFFSETS_HZ))
         self._clarity = np.zeros((len(self._turns), lead_count, _TERMS))
         self._fits = self._beats = 0
@@ -313,7 +316,7 @@ class _Mains:
         ):
             return
         self._fits += 1
-        frames = _demodulate(signal_uv, centre, self._starts, weights, self._taps, self._turns)
+        frames = _demodulate(signal_uv, centre + self._centres, weights, self._taps, self._turns)
         offset_hz = _follow_frequency(frames, weights, _STEERING, self._likelihood)
         envelopes = _envelopes(frames, weights, offset_hz, self._clarity, 1 / min(self._fits, _CLARITY_BEATS))
         frequency_hz, step_s = self._mains_hz + offset_hz, 1 / self._rate_hz

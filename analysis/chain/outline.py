@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..kernels import inner, inner_allocating, kernel, vector_kernel
+from ..kernels import inner, kernel, vector_kernel
 
 # A coarse beat has steps of 10 ms at any rate, from 320 ms before the largest deflection to 600 ms after it.
 _STEP_S = 0.01
@@ -41,8 +41,8 @@ def _coarsen(beat_uv: Floats, rows: Ints, fiducial: int, step: float, out: Float
         for lead in range(len(rows)):
             samples = beat_uv[rows[lead]]
             total = samples[last] * (stop - last) - samples[first] * (start - first)
-            for i in range(first, last):
-                total += samples[i]
+            for i in range(last - first):
+                total += samples[np.uint64(first + i)]
             out[lead, column] = np.inf if np.isnan(total) else total / step
 
 
@@ -101,7 +101,7 @@ def _mean(x: Floats, lead: int, start: int, stop: int) -> float:
     return total / (stop - start)
 
 
-@inner_allocating
+@inner
 def _find_qrs(x: Floats) -> tuple[int, int]:
     """Its onset, and the centre of its slopes."""
     slopes = np.zeros(_STEPS - 1)
@@ -159,7 +159,9 @@ def _find_t(x: Floats, levels: Floats, earliest: int, latest: int) -> int:
 def outline(x: Floats, rr_ms: float) -> Floats:
     """(POINTS, leads) of a coarse beat, free of gain. Neither the leads' order nor their signs move the points."""
     onset, centre = _find_qrs(x)
-    levels = (x[:, onset - 2] + x[:, onset - 1]) / 2
+    levels = np.empty(len(x))
+    for lead in range(len(x)):
+        levels[lead] = (x[lead, onset - 2] + x[lead, onset - 1]) / 2
     latest = min(
         max(int(_LATEST_T_AT_60_BPM * (rr_ms / 1000) ** 0.5), _LATEST_T_RANGE[0]), _LATEST_T_RANGE[1]
     )
@@ -177,8 +179,11 @@ def outline(x: Floats, rr_ms: float) -> Floats:
         points[12, lead] = top - st
         points[13, lead] = top - _mean(x, lead, t_peak + 8, t_peak + 12)
     for first, stop, floor_uv in _WAVES:
-        wave, power = points[first:stop].reshape(-1), 0.0
-        for value in wave:
-            power += value**2 / len(wave)
-        wave /= (power + floor_uv**2) ** 0.5
+        power = floor_uv**2
+        for point in range(first, stop):
+            for lead in range(len(x)):
+                power += points[point, lead] ** 2 / ((stop - first) * len(x))
+        for point in range(first, stop):
+            for lead in range(len(x)):
+                points[point, lead] /= power**0.5
     return points

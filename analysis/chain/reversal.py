@@ -3,6 +3,7 @@
 Each swap is a linear map of the leads. It is named when undoing it makes the beat much more like a usual one.
 """
 
+import math
 from collections.abc import Collection, Sequence
 from functools import cache
 from typing import NamedTuple
@@ -72,6 +73,8 @@ class _Weigher:
         excluded: Collection[Swap] = (),
     ) -> Finding | None:
         evidence = self.evidence(coarse_uv, rr_ms)
+        if not known and max((evidence - self._limits).tolist()) < margin:
+            return None
         for swap in excluded:
             evidence[self.swaps.index(swap)] = -np.inf
         ranks = np.where(evidence > self._limits + margin, evidence - self._rarities, -np.inf)
@@ -103,7 +106,7 @@ class XyzCheck:
     def find(self, coarse_uv: Floats, rr_ms: float, known: Finding | None, margin: float) -> Finding | None:
         """`known` stays until the beat speaks against it. A change needs `margin` more evidence than usual."""
         return (
-            known if np.isnan(coarse_uv[:, 0]).any() else self._weigher.find(coarse_uv, rr_ms, known, margin)
+            known if math.isnan(sum(coarse_uv[:, 0].tolist())) else self._weigher.find(coarse_uv, rr_ms, known, margin)
         )
 
 

@@ -43,24 +43,20 @@ _RUN = np.dtype(
 
 @inner
 def _continues(s: Records, value: float, samples: int) -> bool:
+    """So many samples after the anchor."""
     change, rounding = value - s.last, _ROUNDING * abs(value)
-    s.least_change, s.most_change = min(change, s.least_change), max(change, s.most_change)
-    if not s.most_change - s.least_change <= _SLOPE_STEPS * s.step + rounding:
+    leeway = _OFF_LINE_STEPS * s.step + rounding
+    if samples == 1:
+        s.anchor, s.least_change, s.most_change = s.last, change, change
+        s.least_slope, s.most_slope = change - leeway, change + leeway
+        return True
+    least, most = min(change, s.least_change), max(change, s.most_change)
+    if not most - least <= _SLOPE_STEPS * s.step + rounding:
         return False
-    rise, leeway = value - s.anchor, _OFF_LINE_STEPS * s.step + rounding
+    s.least_change, s.most_change, rise = least, most, value - s.anchor
     s.least_slope = max(s.least_slope, (rise - leeway) / samples)
     s.most_slope = min(s.most_slope, (rise + leeway) / samples)
-    one_way = s.least_change >= -rounding or s.most_change <= rounding
-    return bool(one_way and s.least_slope <= s.most_slope)
-
-
-@inner
-def _anchor(lines: Records) -> None:
-    for lead in range(len(lines)):
-        s = lines[lead]
-        s["anchor"] = s["last"]
-        s["least_slope"] = s["most_change"] = -np.inf
-        s["most_slope"] = s["least_change"] = np.inf
+    return bool((least >= -rounding or most <= rounding) and s.least_slope <= s.most_slope)
 
 
 @kernel
@@ -68,31 +64,29 @@ def _follow(
     x: Floats, first: int, start: int, stop: int, rate_hz: float, lines: Records, runs: Records
 ) -> int:
     run, growth, fading = runs[0], 1 + 1 / rate_hz, 1 / (_MEMORY_S * rate_hz)
+    watched, exact = run.watched, run.exact
     for i in range(start, stop):
-        ends, live = False, False
+        ends, live, samples = False, False, i - run.anchored
         for lead in range(len(lines)):
             s, value = lines[lead], x[lead, np.uint64(i - first)]
-            if abs(value) < np.inf:
-                change, live = abs(value - s.last), True
-                ends = ends or not change < np.inf or (run.exact and change != 0)
-                ends = ends or not _continues(s, value, i - run.anchored)
+            change = abs(value - s.last)
+            if change < np.inf:
+                live, ends = True, ends or (exact and change != 0) or not _continues(s, value, samples)
                 if change != 0:
                     run.moved = i
-                if not run.watched and _ROUNDING * abs(value) < change < np.inf:
+                if change > _ROUNDING * abs(value) and not watched:
                     s.step = min(s.step * growth, change) if s.step else change
+            elif abs(value) < np.inf:
+                ends, run.moved = True, i
             s.last = value
         if ends or not live:
             length = i - run.start
-            if not run.watched:
+            if not watched:
                 faded = run.usual * max(1 - length * fading, 0.5)
                 run.usual = max(faded, min(length, _MOST_GROWTH * faded), 1.0)
             run.start = run.anchored = i
-            run.due, run.exact, run.ended = (
-                i + int(max(run.shortest, _UNUSUAL * run.usual)),
-                False,
-                run.watched,
-            )
-            _anchor(lines)
+            run.due, run.ended = i + int(max(run.shortest, _UNUSUAL * run.usual)), watched
+            run.exact = exact = False
         if run.ended or i >= run.due:
             return i + 1
     return -1
@@ -119,5 +113,4 @@ class StraightRuns:
 
     def anchor(self, sample: int, *, exact: bool) -> None:
         """Fit the lines anew from the latest sample: a run may have begun a little before its line."""
-        _anchor(self.lines)
         self.run["anchored"], self.run["exact"] = sample, exact

@@ -25,7 +25,7 @@ class UsualBeats(NamedTuple):
     def distances(self, inputs: Floats) -> Floats:
         """The squared Mahalanobis distance of each row."""
         white = (inputs - self.mean) @ self.whitening
-        return np.asarray(np.einsum("ij,ij->i", white, white))
+        return np.asarray((white * white).sum(axis=1))
 
 
 def input_names(lead_set: str) -> list[str]:

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from ..arrays import Floats, Records
-from ..kernels import inner, inner_allocating, kernel
+from ..kernels import inner, kernel
 from ..network import Network, feature_record, load_networks
 
 SHORT = 12  # intervals, which place the start and the end of an episode
@@ -57,7 +57,7 @@ def _change(x: Floats, work: Floats, lag: int, share: float) -> float:
     return math.log(_quantile(work, len(x) - lag, share) + _FLOOR)
 
 
-@inner_allocating
+@inner
 def _describe_window(x: Floats, features: Records) -> None:
     """`x` has the logs of the intervals."""
     out, count, work = features[0], len(x), x.copy()

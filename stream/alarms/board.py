@@ -56,18 +56,16 @@ class AlarmBoard:
             "low": settings.acknowledged_low_s,
         }
         self._open: dict[str, _Open] = {}
+        self.active: set[str] = set()  # the kinds whose cause has not ended
         self._now_s = 0.0
         self.raised = 0
         self.changes: list[Alarm] = []
 
     def is_active(self, kind: str) -> bool:
-        return kind in self._open and self._open[kind].alarm.ended_s is None
+        return kind in self.active
 
     def is_acknowledged(self, kind: str) -> bool:
         return kind in self._open and self._open[kind].alarm.state == "acknowledged"
-
-    def active_kinds(self) -> set[str]:
-        return set(filter(self.is_active, self._open))
 
     def start(
         self,
@@ -119,7 +117,7 @@ class AlarmBoard:
                 self._change(each, state="active", acknowledged=False)
 
     def end(self, kind: str, now_s: float) -> None:
-        if self.is_active(kind):
+        if kind in self.active:
             alarm = (each := self._open[kind]).alarm
             latches = alarm.priority == "high" and not alarm.acknowledged
             # The last detail would tell of the recovery, and not of the episode.
@@ -147,5 +145,9 @@ class AlarmBoard:
         ):
             each.worst = each.severity, each.detail
         self.changes.append(each.alarm)
+        if each.alarm.ended_s is None:
+            self.active.add(each.alarm.kind)
+        else:
+            self.active.discard(each.alarm.kind)
         if each.alarm.state == "ended":
             del self._open[each.alarm.kind]

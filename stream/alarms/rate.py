@@ -64,14 +64,12 @@ class RateAlarms:
 
     def take_beat(self, beat: TrackedBeat, *, overruled: bool) -> None:
         for extreme in self._extremes if not (overruled or beat.doubtful) else ():
-            beats = self._tracker.last(extreme.beats)
-            intervals_ms = [each.event.rr_ms for each in beats[1:] if each.event.rr_ms]
-            if len(intervals_ms) < extreme.beats - 1:
+            if not (rate_bpm := self._tracker.rate_bpm_over(extreme.beats)):
                 continue
-            rate_bpm = 60_000 / statistics.fmean(intervals_ms)
             margin_bpm = self._settings.rate_hysteresis_bpm * self._board.is_active(extreme.kind)
             if extreme.sign * (rate_bpm - extreme.limit_bpm) <= -margin_bpm:
                 continue
+            beats = self._tracker.last(extreme.beats)
             if extreme.sign < 0 and not self._is_truly_slow(beats, extreme.limit_bpm + margin_bpm):
                 continue
             self._seen_s[extreme.kind] = beat.known_s + 60 / rate_bpm  # until the next beat is due
@@ -94,6 +92,6 @@ class RateAlarms:
         )
 
     def tick(self, now_s: float, *, overruled: bool) -> None:
-        for kind, seen_s in self._seen_s.items():
+        for kind, seen_s in self._seen_s.items() if self._board.active else ():
             if overruled or now_s > seen_s + limits.EXTREME_CLEAR_S:
                 self._board.end(kind, now_s)

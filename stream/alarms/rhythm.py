@@ -43,4 +43,4 @@ class RhythmAlarms:
         self._rate.each_second(now_s, overruled=self._overruled())
 
     def _overruled(self) -> bool:
-        return self._ventricular.active or self._board.is_active(ASYSTOLE) or all(self._quality.dead)
+        return self._ventricular.active or ASYSTOLE in self._board.active or all(self._quality.dead)

@@ -53,7 +53,7 @@ class VentricularAlarms:
     @property
     def active(self) -> bool:
         """Also while the kind is undecided."""
-        return bool(self._undecided) or self._board.is_active(VT) or self._board.is_active(VF)
+        return bool(self._undecided) or VT in self._board.active or VF in self._board.active
 
     def tick(self, now_s: float) -> None:
         if self._undecided and now_s > self._seen_s + limits.RUN_PAUSE_S:

@@ -277,7 +277,7 @@ class Engine:
         ]
         self._waveform_sent = monitoring.end
         if end % (_TICKS_A_SECOND * self._tick_samples) == 0:
-            out.append(quality := self.quality.assess(now_s, self.alarms.active_kinds()))
+            out.append(quality := self.quality.assess(now_s, self.alarms.active))
             self._signal_alarms.check_noise(quality, now_s)
             self._rhythm_alarms.each_second(now_s)
             matched = any(beat.alignment.matches for beat in self._unsettled)

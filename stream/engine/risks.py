@@ -33,6 +33,7 @@ RULE = Risk(
     },
 )
 _WORST_FIRST = ("unavailable", "learning", "provisional", "ready")
+_WAITING = Result(status="learning", reason="has no value yet")
 
 
 def load_user_model(path: str | Path) -> Model:
@@ -122,8 +123,7 @@ def _fill(risk: Risk, model: Model, rows: Floats) -> None:
 
 def score(model: Model, markers: Mapping[str, Result]) -> Risk:
     risk = Risk(evidence=model.evidence, model=model.id, threshold=model.threshold, card=model.card)
-    waiting = Result(status="learning", reason="has no value yet")
-    _take_status(risk, {name: _as_input(markers.get(name, waiting)) for name in model.markers})
+    _take_status(risk, {name: _as_input(markers.get(name, _WAITING)) for name in model.markers})
     if risk.has_values:
         with partial_result(risk):
             _fill(risk, model, model.row(markers)[None])
@@ -143,6 +143,10 @@ class RiskScorer:
             if model.name not in chosen or (leads and _never_possible(chosen[model.name], leads)):
                 chosen[model.name] = model
         self.models = list(chosen.values())
+        self._users: dict[str, list[Model]] = {}  # of each marker
+        for model in self.models:
+            for name in model.markers:
+                self._users.setdefault(name, []).append(model)
         self._markers: dict[str, Result] = {}
         # Leads that the source lacks will never come, so there is no point in showing progress.
         self._never = {
@@ -176,11 +180,10 @@ class RiskScorer:
     def update(self, update: Update) -> list[Update]:
         """The risks that follow from a marker's new value."""
         self._markers[update.name] = update.result
-        risks = {
-            model.name: score(model, self._never.get(model.name, self._markers))
-            for model in self.models
-            if update.name in model.markers
-        }
+        risks = []
         if isinstance(update.result, LatePotentialResult):
-            risks = {update.name: late_potential_risk(update.result), **risks}
-        return [Update("risk", name, update.time_s, risk) for name, risk in risks.items()]
+            risks.append(Update("risk", update.name, update.time_s, late_potential_risk(update.result)))
+        for model in self._users.get(update.name, ()):
+            risk = score(model, self._never.get(model.name, self._markers))
+            risks.append(Update("risk", model.name, update.time_s, risk))
+        return risks

@@ -1,5 +1,6 @@
 """Follows the beats of one bed: from samples to labelled, aligned beats."""
 
+import math
 import statistics
 from collections import deque
 from collections.abc import Iterator, Sequence
@@ -19,7 +20,7 @@ from ...analysis.chain import fast_rate
 from ...analysis.chain.pulses import Pulse
 from ...analysis.chain.repair import Repairer
 from ...analysis.leads import find_xyz, spread_rows
-from ...analysis.quality import implausible_amplitude, swings
+from ...analysis.quality import implausible_amplitude, largest_swing
 from ...analysis.rhythm.layout import MOST_LEADS
 from ...analysis.rhythm.reading import Reading
 from ..messages import Beat
@@ -108,6 +109,7 @@ class BeatTracker:
         xyz = find_xyz(leads)
         self._rows = xyz.rows if xyz else spread_rows(len(leads), _ALIGNMENT_LEADS)
         self.recent = deque[TrackedBeat](maxlen=64)
+        self._unbroken_ms = deque[float](maxlen=64)  # the intervals since the last break, newest first
         self.usual_qrs_uv: float | None = None
         self._sizes_uv = deque[float | None](maxlen=_AMPLITUDE_BEATS)  # None for a beat that may be noise
         self.amplitude_problem: str | None = None  # why the QRS cannot be in the stated units
@@ -167,7 +169,8 @@ class BeatTracker:
         return islice(reversed(self.pulses), _NEAR_PULSES)
 
     def _size_uv(self, step: int) -> float:
-        return max(swings(self._trigger.wave, step - 32, step + 8))
+        bands = self._trigger.bands
+        return largest_swing(bands.wave, *bands.buffer.columns(step - 32, step + 8))
 
     def _take(self, found: Triggered) -> Iterator[TrackedBeat | Reading]:
         qrs_uv, known = self._size_uv(found.step), found.step + LOOK_AHEAD
@@ -224,7 +227,7 @@ class BeatTracker:
     def _look_at(self, found: Triggered, qrs_uv: float) -> _Seen:
         previous = self._previous(found.step)
         rr_s = (found.step - self._last_step) / MONITORING_RATE_HZ if previous else None
-        return _Seen(found, self._labeller.label(self._trigger.wave, found, rr_s), previous, qrs_uv)
+        return _Seen(found, self._labeller.label(self._trigger.bands, found, rr_s), previous, qrs_uv)
 
     def _judge(self, found: Triggered, labelled: Labelled, reading: Reading | None) -> Verdict:
         if self.rate_problem:
@@ -278,6 +281,10 @@ class BeatTracker:
             heart_rate_bpm=self._rate_bpm(time_s, rr_s) if rr_s else None,
             doubtful=bool(labelled.doubt > _NOISY_DOUBT),
         )
+        if event.rr_ms:
+            self._unbroken_ms.appendleft(event.rr_ms)
+        else:
+            self._unbroken_ms.clear()
         if alignment.matches or verdict.paced:
             self.usual_qrs_uv = 0.9 * (self.usual_qrs_uv or qrs_uv) + 0.1 * qrs_uv
         self.recent.append(
@@ -299,6 +306,12 @@ class BeatTracker:
             total_s, count = total_s + event.rr_ms / 1000, count + 1
         return round(60 * count / total_s, 1) if count > 1 else None
 
+    def rate_bpm_over(self, beats: int) -> float | None:
+        """None unless so many of the last beats have followed each other without a break."""
+        if len(self._unbroken_ms) < beats - 1:
+            return None
+        return 60_000 / (math.fsum(islice(self._unbroken_ms, beats - 1)) / (beats - 1))
+
     def last(self, count: int) -> list[TrackedBeat]:
         return list(islice(reversed(self.recent), count))[::-1]
 
@@ -311,5 +324,6 @@ class BeatTracker:
         self.relearn()
         self._labeller, self._atrial_runs, self.usual_qrs_uv = self._new_labeller(), AtrialRuns(), None
         self.recent.clear()
+        self._unbroken_ms.clear()
         self._sizes_uv.clear()
         self.amplitude_problem = None

@@ -26,6 +26,7 @@ from .recorder_checks import FilterCheck, HumCheck
 # A beat is settled once its T wave is in and any early beat on top of it has been found.
 SETTLE_S = AFTER_S + 0.32
 XYZ_AFTER_S = 0.32  # the microvolt markers need the ST segment, but not the T wave
+_XYZ_CUT_S = 0.38  # but micro-variability reads the rise of each T wave
 ST_T_START_MS = 40
 ST_T_STOP_MS = 780
 ST_T_STEP_MS = 4
@@ -51,7 +52,7 @@ class SettledBeat(NamedTuple):
     rejection: str | None = None  # why it has no `xyz_uv`: a key of REJECTIONS
     leads_uv: Floats | None = None  # NaN in a bad lead; None also if an early beat lands on its T wave
     leads_noise_uv: Floats | None = None
-    xyz_uv: Floats | None = None
+    xyz_uv: Floats | None = None  # it ends before the others
     xyz_noise_uv: Floats | None = None
     st_t_uv: Floats | None = None  # of `st_t_leads`, in steps of ST_T_STEP_MS, with the PR segment at zero
 
@@ -71,6 +72,7 @@ class BeatCutter:
         self.xyz_map = find_xyz(leads)
         self.fiducial = round(BEFORE_S * rate_hz)
         self.length = self.fiducial + round(AFTER_S * rate_hz)
+        self._xyz_length = self.fiducial + round(_XYZ_CUT_S * rate_hz)
         self._xyz_gate = NoiseGate(3, rate_hz, self.fiducial)
         self._leads_gate = NoiseGate(len(leads), rate_hz, self.fiducial)
         self.st_t_rows = self.xyz_map.rows if self.xyz_map else spread_rows(len(leads), _ST_T_LEADS)
@@ -114,9 +116,7 @@ class BeatCutter:
 
         cause, xyz_uv, xyz_noise_uv = None, None, None
         if self.xyz_map and next_s > XYZ_AFTER_S + 0.04:
-            xyz_uv = shaping.combine(leads_uv, self.xyz_map.rows, self.xyz_map.matrix)
-            if any(clipped[self.xyz_map.rows].tolist()):
-                xyz_uv[:] = np.nan
+            xyz_uv = shaping.combine(leads_uv, self.xyz_map.rows, self.xyz_map.matrix, clipped, self._xyz_length)
             xyz_noise_uv = self._xyz_gate.measure(xyz_uv)
             if math.isnan(sum(xyz_noise_uv.tolist())):
                 cause = "noise" if np.isfinite(xyz_uv[:, 0]).all() else "lead"

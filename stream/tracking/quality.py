@@ -2,13 +2,12 @@
 
 import math
 import operator
-from collections import deque
 from collections.abc import Container, Iterable, Sequence
 
 import numpy as np
 from msgspec.structs import replace
 
-from ...analysis.quality import LeadQuality, assess_leads, unlikeness
+from ...analysis.quality import LeadMeter, LeadQuality, unlikeness
 from ..messages import Gap, Lead, Quality
 from .beats import BeatTracker, TrackedBeat
 from .damage import DropoutReport
@@ -54,7 +53,7 @@ class SignalQuality:
         self._gap_start: int | None = None
         self._searched = 0
         self._dropouts = DropoutReport(faults, len(leads))
-        self._swings_uv = deque[list[float]](maxlen=3)
+        self._meter = LeadMeter(rate_hz, len(leads))
 
     @property
     def in_gap(self) -> bool:
@@ -116,9 +115,8 @@ class SignalQuality:
     def assess(self, now_s: float, alarms: Container[str]) -> Quality:
         """Call once a second, with the kinds of the active alarms."""
         self._tracker.check_rate(now_s)
-        measured = assess_leads(self._tracker.raw, self._rate_hz, self._tracker.monitoring)
-        self._swings_uv.append(measured.swing_uv)
-        swings_uv = np.fmax.reduce(self._swings_uv).tolist()
+        measured = self._meter.measure(self._tracker.raw, self._tracker.monitoring)
+        swings_uv = measured.recent_swing_uv
         recent = [
             beat for beat in self._tracker.last(_COMPARED_BEATS) if beat.event.time_s > now_s - _COMPARED_S
         ]

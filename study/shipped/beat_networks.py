@@ -115,7 +115,7 @@ def describe_beats(
     features, chances = (np.empty((len(beats), len(names)), np.float32) for names in (BEAT, CLASSES))
     for i, beat in enumerate(beats):
         rr_s = (beat.step - beats[i - 1].step) / MONITORING_RATE_HZ if i else None
-        chances[i], features[i] = labeller.label(trigger.wave, beat, rr_s).chances, labeller.features
+        chances[i], features[i] = labeller.label(trigger.bands, beat, rr_s).chances, labeller.features
     return trigger.time_s(np.array([beat.step for beat in beats], int)), features, chances
 
 

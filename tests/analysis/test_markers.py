@@ -13,7 +13,7 @@ from hrecg.analysis import alternans, hrv, integral_map, intra_qrs, microvariabi
 from hrecg.analysis.errors import InputError, NotMeasurable
 from hrecg.analysis.filters import smooth
 from hrecg.analysis.buffer import SampleBuffer
-from hrecg.analysis.quality import assess_leads
+from hrecg.analysis.quality import LeadMeter
 from support.data import present
 
 seeds = st.integers(0, 2**32)
@@ -170,7 +170,7 @@ def test_the_gaussian_filter_equals_scipy(seed, spread, order):
 def test_lead_noise_reads_white_noise_as_it_is(seed, size_uv):
     noise = SampleBuffer(2, 1000, 1000)
     noise.append(np.random.default_rng(seed).normal(0, size_uv, (1000, 2)))
-    assert_allclose(assess_leads(noise, 1000, noise).noise_uv, size_uv, rtol=0.25)
+    assert_allclose(LeadMeter(1000, 2).measure(noise, noise).noise_uv, size_uv, rtol=0.25)
 
 
 @pytest.fixture
