@@ -15,6 +15,7 @@ _SMOOTHING_MS = 6  # the standard deviation of a Gaussian, which halves the powe
 _STEP_MS = 2
 _TIMES_MS = np.arange(-300, 620, _STEP_MS)  # from the largest deflection
 _QRS_REACH_MS = 130
+_QRS = slice(int(_TIMES_MS.searchsorted(-_QRS_REACH_MS, "right")), int(_TIMES_MS.searchsorted(_QRS_REACH_MS)))
 # The QRS starts where the heart's vector has covered this share of its path. Slow movement does not count.
 _START_SHARE = 0.03
 _SLOW_SHARE = 0.08  # of the highest speed
@@ -43,9 +44,11 @@ def _smoothing(samples: int, rate_hz: float, fiducial: int) -> tuple[Ints, Float
 
 
 def _start_ms(xyz_uv: Floats) -> float:
-    speed = np.linalg.norm(np.gradient(xyz_uv, axis=1), axis=0) * (np.abs(_TIMES_MS) < _QRS_REACH_MS)
-    path = np.cumsum(np.maximum(speed - _SLOW_SHARE * speed.max(), 0))
-    return float(np.interp(_START_SHARE * path[-1], path, _TIMES_MS))
+    steps_uv = xyz_uv[:, _QRS.start + 1 : _QRS.stop + 1] - xyz_uv[:, _QRS.start - 1 : _QRS.stop - 1]
+    speed = np.sqrt((steps_uv * steps_uv).sum(axis=0))
+    path = np.zeros(len(speed) + 1)
+    np.maximum(speed - _SLOW_SHARE * speed.max(), 0).cumsum(out=path[1:])
+    return float(np.interp(_START_SHARE * path[-1], path, _TIMES_MS[_QRS.start - 1 : _QRS.stop]))
 
 
 def segment_levels(beat_uv: Floats, to_xyz: Floats, rate_hz: float, fiducial: int, rr_ms: float) -> Floats:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .arrays import Floats
+from .arrays import Floats, Ints
 from .kernels import kernel
 
 
@@ -17,6 +17,24 @@ def _has_gap(data: Floats, start: int, stop: int) -> bool:
         if row == len(data):
             return True
     return False
+
+
+@kernel
+def _put(samples: Floats, data: Floats, at: int) -> None:
+    for row in range(len(data)):
+        target = data[row, at:]
+        for i in range(len(samples)):
+            target[i] = samples[i, row]
+
+
+@kernel
+def _cut(data: Floats, rows: Ints, start: int, stop: int) -> Floats:
+    out = np.empty((len(rows), stop - start))
+    for row in range(len(rows)):
+        source = data[rows[row], start:]
+        for i in range(stop - start):
+            out[row, i] = source[i]
+    return out
 
 
 class SampleBuffer:
@@ -42,14 +60,17 @@ class SampleBuffer:
         return used
 
     def append(self, samples: Floats) -> None:
-        """Add a (time, rows) block."""
-        at = self.grow(len(samples))
-        self.data[:, at : at + len(samples)] = samples.T
+        """Add a contiguous, writable (time, rows) block."""
+        _put(samples, self.data, self.grow(len(samples)))
 
     def window(self, start: int, stop: int) -> Floats:
         """A view that is valid until the next block."""
         start, stop = self.columns(start, stop)
         return self.data[:, start:stop]
+
+    def cut(self, rows: Ints, start: int, stop: int) -> Floats:
+        """A copy of a window in these rows."""
+        return _cut(self.data, rows, *self.columns(start, stop))
 
     def columns(self, start: int, stop: int) -> tuple[int, int]:
         """Where a window lies in `data`."""

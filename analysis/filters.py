@@ -1,13 +1,12 @@
-"""Filters for one beat's rows. scipy's own cost more to call than to run on so few samples."""
+"""Filters for one beat's rows, or a few minutes' intervals. scipy's own cost more to call than to run on so few samples."""
 
 import math
 from functools import cache
 
 import numpy as np
-from scipy import ndimage
 
 from .arrays import Floats, Ints
-from .kernels import inner, vector_kernel
+from .kernels import inner, kernel, vector_kernel
 from .lanes import LANES, Lanes, apply_taps, filled, load, multiply_add, product, store
 
 SINC_REACH = 10  # samples on each side
@@ -110,10 +109,9 @@ def filter_rows(sections: Floats, x: Floats, rows: Ints, start: int, stop: int, 
 def _gaussian(spread: float, order: int) -> tuple[Floats, int]:
     """The taps and their reach."""
     reach = round(4 * spread)
-    impulse = np.zeros(2 * reach + 1)
-    impulse[reach] = 1
-    response = ndimage.gaussian_filter1d(impulse, spread, order=order, mode="constant")
-    return response[::-1].copy(), reach
+    lags = np.arange(-reach, reach + 1)
+    bell = np.exp(-0.5 * (lags / spread) ** 2)
+    return bell / bell.sum() * (lags / spread**2) ** order, reach
 
 
 @vector_kernel
@@ -130,6 +128,22 @@ def _convolve(x: Floats, start: int, stop: int, taps: Floats, reach: int) -> Flo
 
 
 def smooth(x: Floats, spread: float, order: int = 0, start: int = 0, stop: int | None = None) -> Floats:
-    """A Gaussian filter, or its derivative, along each row between two columns. The values at those ends are held."""
+    """A Gaussian filter, or with `order` 1 its derivative, along each row between two columns. The values at those ends are held."""
     stop = x.shape[1] if stop is None else min(stop, x.shape[1])
     return _convolve(np.ascontiguousarray(x, float), start, stop, *_gaussian(spread, order))
+
+
+@kernel
+def running_median(x: Floats, reach: int) -> Floats:
+    """Of each value and so many on each side of it. The series is mirrored at its ends."""
+    out, near, period = np.empty(len(x)), np.empty(2 * reach + 1), max(2 * len(x) - 2, 1)
+    for i in range(len(x)):
+        for k in range(len(near)):
+            at = abs(i + k - reach)
+            at = at if at < len(x) else min(at % period, period - at % period)
+            value = x[at]
+            for place in range(k):  # a sort without branches
+                near[place], value = min(near[place], value), max(near[place], value)
+            near[k] = value
+        out[i] = near[reach]
+    return out

@@ -8,9 +8,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
 from .arrays import Floats, mean
+from .filters import running_median
 from .kernels import inner_vector, vector_kernel
 
 BANDS_HZ = {"vlf": (0.0033, 0.04), "lf": (0.04, 0.15), "hf": (0.15, 0.4)}
@@ -19,6 +19,7 @@ _BIN_MS = 1000 / 128  # the triangular index's usual bin
 _DFA_SCALES = np.arange(4, 17)  # beats: the short-term range
 _DFA_WEIGHTS = np.linalg.pinv(np.vander(np.log(_DFA_SCALES), 2))[0]  # give the slope against their logs
 _DFA_FEWEST = 64  # intervals: four boxes of the largest scale
+MEDIAN_REACH = 5  # intervals on each side, for the local median
 # Of the local median. An extra beat halves an interval, and a missed one doubles it.
 _SHORTEST_SHARE = 0.6
 _LONGEST_SHARE = 1.7
@@ -43,10 +44,11 @@ class Hrv(NamedTuple):
 
 def drop_outliers(rr_ms: Floats) -> Floats:
     """Also removes intervals that a missed or an extra beat would explain."""
-    known = np.flatnonzero(np.isfinite(rr_ms))
-    nn_ms = rr_ms.copy()
-    ratio = rr_ms[known] / ndimage.median_filter(rr_ms[known], 11, mode="mirror")
-    nn_ms[known[(ratio < _SHORTEST_SHARE) | (ratio > _LONGEST_SHARE)]] = np.nan
+    known, nn_ms = np.isfinite(rr_ms), rr_ms.copy()
+    values_ms = np.asarray(rr_ms[known], float)
+    ratio = values_ms / running_median(values_ms, MEDIAN_REACH)
+    values_ms[(ratio < _SHORTEST_SHARE) | (ratio > _LONGEST_SHARE)] = np.nan
+    nn_ms[known] = values_ms
     return nn_ms
 
 

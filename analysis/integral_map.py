@@ -9,11 +9,11 @@ import statistics
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
 from .arrays import Flags, Floats, mean
 from .delineation import Bounds, delineate, pr_levels
 from .errors import NotMeasurable
+from .kernels import kernel, vector_kernel
 
 FEWEST_FOR_A_SURFACE = 16
 GRID_SHAPE = (20, 48)
@@ -55,11 +55,22 @@ def _misfits(beat_uv: Floats, positions: Floats) -> Floats:
     return np.asarray(np.std(inverse @ beat_uv / np.diag(inverse)[:, None], axis=1))
 
 
+@vector_kernel
+def _sizes(x: Floats) -> Floats:
+    """The standard deviation of each row, or NaN."""
+    out = np.empty(len(x))
+    for lead in range(len(x)):
+        total = squares = 0.0
+        for i in range(x.shape[1]):
+            value = x[lead, i] - x[lead, 0]
+            total, squares = total + value, squares + value * value
+        out[lead] = abs(squares / x.shape[1] - (total / x.shape[1]) ** 2) ** 0.5
+    return out
+
+
 def find_bad_leads(beat_uv: Floats, noise_uv: Floats | None = None, positions: Floats | None = None) -> Flags:
     """Leads that are missing, flat, far noisier than the rest, or unlike their neighbours on a torso."""
-    with np.errstate(invalid="ignore"):
-        departures_uv = beat_uv - beat_uv.sum(axis=1, keepdims=True) / beat_uv.shape[1]
-    size_uv = np.sqrt(np.einsum("ij,ij->i", departures_uv, departures_uv) / beat_uv.shape[1])
+    size_uv = _sizes(np.ascontiguousarray(beat_uv, float))
     bad: Flags = np.isnan(size_uv)
     if bad.all():
         return bad
@@ -80,15 +91,33 @@ def find_bad_leads(beat_uv: Floats, noise_uv: Floats | None = None, positions: F
     return bad
 
 
+@kernel
+def _flattest(beat_uv: Floats, first: int, last: int, width: int) -> tuple[int, Floats]:
+    """Where the mean over `width` columns changes least in half that width, and the means there."""
+    half = width // 2
+    means, best, least = np.zeros((len(beat_uv), last - first - 2 * half)), 0, np.inf
+    for lead in range(len(beat_uv)):
+        part, total = beat_uv[lead, first:], 0.0
+        for i in range(width - 1):
+            total += part[i]
+        for i in range(means.shape[1]):
+            means[lead, i] = (total + part[i + width - 1]) / width
+            total += part[i + width - 1] - part[i]
+    for i in range(means.shape[1] - half):
+        change = 0.0
+        for lead in range(len(means)):
+            change += (means[lead, i + half] - means[lead, i]) ** 2
+        best, least = (i, change) if change < least else (best, least)
+    return first + half + best, means[:, best]
+
+
 def _level(beat_uv: Floats, rate_hz: float, start: float, stop: float) -> tuple[float, Floats] | None:
     """The column and the levels of the flattest 20 ms between two columns, if they leave room."""
     width = max(round(0.02 * rate_hz), 2)
     first, last = max(round(start), 0), min(round(stop), beat_uv.shape[1])
     if last - first < 2 * width:
         return None
-    smooth = ndimage.uniform_filter1d(beat_uv[:, first:last], width, axis=1)[:, width // 2 : -(width // 2)]
-    flattest = int(np.argmin(((smooth[:, width // 2 :] - smooth[:, : -(width // 2)]) ** 2).sum(axis=0)))
-    return first + width // 2 + flattest, smooth[:, flattest]
+    return _flattest(beat_uv, first, last, width)
 
 
 def _baseline(beat_uv: Floats, rate_hz: float, bounds: Bounds, rr_ms: float) -> tuple[Floats, Floats, str]:
@@ -116,7 +145,7 @@ def integrate(
     bad = find_bad_leads(beat_uv, noise_uv, positions)
     if mean(bad) > _MOST_BAD:
         raise NotMeasurable(f"{bad.sum()} of {len(bad)} leads are off, flat or noisy: check the electrodes")
-    good_uv = beat_uv[~bad]
+    good_uv = np.ascontiguousarray(beat_uv[~bad], float)
     bounds = delineate(good_uv, rate_hz, fiducial, rr_ms)
     level_uv, rise_uv, baseline = _baseline(good_uv, rate_hz, bounds, rr_ms)
     integrals, first = np.full((len(bad), 2), np.nan), round(bounds.qrs_onset)

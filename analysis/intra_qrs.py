@@ -14,7 +14,7 @@ from . import splines
 from .arrays import Floats
 from .delineation import pr_levels
 from .kernels import inner, inner_vector, vector_kernel
-from .lanes import LANES, apply_taps, filled, load, multiply_add, product, store, total
+from .lanes import LANES, apply_taps, filled, load, multiply_add, product, store, sum_of
 
 RATE_HZ = 2000
 # The paper's two sweeps.
@@ -75,7 +75,7 @@ def _orthogonalise(directions: Floats, shares: Floats, step: int, centre: int) -
         store(shares, at, c)
         store(shares, at + LANES, d)
         squares = multiply_add(a, a, multiply_add(b, b, squares))
-    return float(total(squares))
+    return float(sum_of(squares))
 
 
 @inner
@@ -93,17 +93,17 @@ def _best(overlaps: Floats, left: Floats, least: Floats, gains: Floats) -> int:
 
 
 @vector_kernel
-def _fit(qrs: Floats, table: Floats, reach: int, most: int) -> Floats:
+def _fit(qrs: Floats, table: Floats, reach: int, most: int, every: bool) -> Floats:
     """Orthogonal least squares. Only the chosen Gaussian is orthogonalised; the rest just lose length.
 
-    Row k of the result is the residual after k Gaussians, with zeros beyond the QRS.
+    The result has the last residual, or `every` one from the QRS itself on, with zeros beyond its end.
     """
     count, zero = len(qrs), table.shape[1] // 2
     size, reach = count + -count % (2 * LANES), min(reach, count)
-    work, residuals = np.zeros((4, size)), np.zeros((most + 1, size))
+    work, residuals = np.zeros((4, size)), np.zeros((most * every + 1, size))
     least, left, overlaps, gains = work[0], work[1], work[2], work[3]
     # Row k of `shares` is the product of the k-th direction with the Gaussian at each centre.
-    directions, shares = np.zeros((most, size)), np.zeros((most, size))
+    directions, shares = np.empty((most, size)), np.empty((most, size))
     taps, padded, inside = table[0, zero - reach : zero + reach + 1], np.zeros(count + 2 * reach), np.empty(2 * count)
     for i in range(2 * count):
         inside[i] = table[2 + i % 2, zero + count - 1 - i // 2] - table[2 + i % 2, zero - 1 - i // 2]
@@ -112,12 +112,15 @@ def _fit(qrs: Floats, table: Floats, reach: int, most: int) -> Floats:
     _project(qrs, taps, padded, overlaps[:count])
     for step in range(most):
         best, direction, own, taken = _best(overlaps, left, least, gains), directions[step], shares[step], 0.0
+        residual = residuals[step * every]
         if best >= 0:
             curve, near, within = table[0, zero - best :], table[1, zero - best :], inside[best:]
             for i in range(count):
                 direction[i] = curve[i]
             for i in range(count):
                 own[i] = near[i] * within[i]
+            for i in range(count, size):
+                direction[i] = own[i] = 0.0
             length = _orthogonalise(directions, shares, step, best)
             if left[best] < _LITTLE_LEFT * inside[2 * best]:
                 for earlier in range(step):
@@ -125,14 +128,15 @@ def _fit(qrs: Floats, table: Floats, reach: int, most: int) -> Floats:
                 _project(direction, taps, padded, own[:count])
                 length = product(direction, direction)
             scale = 1 / math.sqrt(length)
-            taken = scale * product(residuals[step], direction)
+            taken = scale * product(residual, direction)
             for i in range(0, size, LANES):
                 share = multiply_add(scale, load(own, i), 0.0)
                 store(own, i, share)
                 store(direction, i, multiply_add(scale, load(direction, i), 0.0))
                 store(overlaps, i, multiply_add(-taken, share, load(overlaps, i)))
                 store(left, i, multiply_add(multiply_add(-1.0, share, 0.0), share, load(left, i)))
-        _subtract(residuals[step], taken, direction, residuals[step + 1])
+        # With no Gaussian left, the row of the direction is unset.
+        _subtract(residual, taken, direction if best >= 0 else residual, residuals[(step + 1) * every])
     return residuals
 
 
@@ -140,10 +144,13 @@ def _reach(spread: float) -> int:
     return int(8 * spread) + 1
 
 
-def fit_residuals(qrs_uv: Floats, spread: float, count: int) -> Floats:
-    """(count, samples): what is left of one lead's QRS after each further Gaussian. `spread` is in samples."""
+def fit_residuals(qrs_uv: Floats, spread: float, count: int, *, every: bool = True) -> Floats:
+    """(count, samples): what is left of one lead's QRS after each further Gaussian, or only the last such row.
+
+    `spread` is in samples.
+    """
     table = _gaussians((len(qrs_uv) // _TABLE_STEP + 1) * _TABLE_STEP, spread)
-    return _fit(np.ascontiguousarray(qrs_uv, float), table, _reach(spread), count)[1:, : len(qrs_uv)]
+    return _fit(np.ascontiguousarray(qrs_uv, float), table, _reach(spread), count, every)[-count:, : len(qrs_uv)]
 
 
 class IntraQrs(NamedTuple):
@@ -176,7 +183,7 @@ def cut_qrs(beat_uv: Floats, rate_hz: float, onset: float, offset: float) -> Flo
 
 def aiqp_and_aqr(qrs_uv: Floats, count: int, spread: float) -> Floats:
     """(2, leads), without the sweeps that `measure` adds."""
-    aiqp_uv = _rms(np.array([fit_residuals(lead, spread, count)[-1] for lead in qrs_uv]))
+    aiqp_uv = _rms(np.concatenate([fit_residuals(lead, spread, count, every=False) for lead in qrs_uv]))
     return np.array([aiqp_uv, aiqp_uv / _rms(qrs_uv)])
 
 
@@ -184,6 +191,6 @@ def measure(qrs_uv: Floats, *, count: int = 20, spread: float = 10) -> IntraQrs:
     """`qrs_uv` is (leads, samples) at 2000 Hz, with its baseline at zero."""
     runs = np.array([fit_residuals(lead, spread, max(count, COUNTS[-1])) for lead in qrs_uv])
     by_spread = np.array(
-        [[fit_residuals(lead, each, count)[-1] for each in SPREADS.tolist()] for lead in qrs_uv]
+        [[fit_residuals(lead, each, count, every=False)[0] for each in SPREADS.tolist()] for lead in qrs_uv]
     )
     return IntraQrs(qrs_uv, runs[:, count - 1], _rms(by_spread), _rms(runs[:, COUNTS - 1]))

@@ -5,14 +5,15 @@ three quarters. Each epoch presents them in order. Weights start at zero and a t
 so the result needs no random numbers and does not depend on the sign of the signal.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from .arrays import Floats, Ints
 from .errors import NotMeasurable
 from .kernels import kernel
+from .lanes import product
 from .recurrence import standardise
 
 
@@ -35,9 +36,14 @@ class Itsom(NamedTuple):
 
 
 @kernel
-def _compete(gram: Floats, units: int, rate: float, epochs: int) -> Ints:
+def _compete(x: Floats, inputs: int, units: int, rate: float, epochs: int) -> Ints:
     """Weights are mixtures of frames, so only their products with the frames need to be followed."""
-    frames = len(gram)
+    hop = max(inputs // 4, 1)
+    frames = (len(x) - inputs) // hop + 1
+    gram = np.empty((frames, frames))
+    for row in range(frames):
+        for column in range(row + 1):
+            gram[row, column] = gram[column, row] = product(x[row * hop :], x[column * hop : column * hop + inputs])
     products, norms = np.zeros((units, frames)), np.zeros(units)
     winners = np.empty(epochs * frames, np.int64)
     for step in range(len(winners)):
@@ -65,8 +71,8 @@ def trace_winners(
 ) -> Itsom:
     if len(x) < 2 * inputs:
         raise NotMeasurable(f"needs {2 * inputs} values, has {len(x)}")
-    frames = np.ascontiguousarray(sliding_window_view(standardise(x), inputs)[:: max(inputs // 4, 1)])
-    winners = _compete(frames @ frames.T, units, learning_rate, epochs)
+    winners = _compete(standardise(np.asarray(x, float)), inputs, units, learning_rate, epochs)
     wins = np.bincount(winners, minlength=units)
-    z_scores = (wins - wins.mean()) / (wins.std() or 1)
-    return Itsom(winners, z_scores, "".join("01"[int(z > threshold)] for z in z_scores))
+    departures = wins - len(winners) / units
+    z_scores = departures / (math.sqrt(departures.dot(departures) / units) or 1)
+    return Itsom(winners, z_scores, "".join("01"[z > threshold] for z in z_scores.tolist()))

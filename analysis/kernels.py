@@ -59,3 +59,8 @@ def inner(function: Callable[P, R]) -> Callable[P, R]:
 def inner_vector(function: Callable[P, R]) -> Callable[P, R]:
     """As `inner`, with the arithmetic of `vector_kernel`."""
     return _linked(function, fastmath=_FREE_ORDER)
+
+
+def inner_strict(function: Callable[P, R]) -> Callable[P, R]:
+    """As `inner`, with strict arithmetic. For code in lanes, whose short loops are slower if they are vectorised."""
+    return _linked(function, fastmath=False)

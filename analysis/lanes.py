@@ -12,7 +12,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
 from .arrays import Floats
-from .kernels import inner_vector
+from .kernels import inner_strict
 
 LANES = 8
 SINGLE_LANES = 16
@@ -78,23 +78,36 @@ def _multiply_add(context: Any, a: Any, b: Any, c: Any) -> Any:
     return b(*(each if each == b else b.number for each in (a, b, c))), generate
 
 
+def _larger(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", a, b), b, a)
+
+
 def _at_least(context: Any, value: Any, floor: Any) -> Any:
+    """A NaN in `value` stays, and one in `floor` does nothing."""
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        values, floors = arguments[0], value.spread(builder, arguments[1])
-        return builder.select(builder.fcmp_ordered("<", values, floors), floors, values)
+        return _larger(builder, arguments[0], value.spread(builder, arguments[1]))
 
-    return value(value, value.number), generate
+    return value(value, floor if floor == value else value.number), generate
 
 
-def _total(context: Any, value: Any) -> Any:
+def _reduction(value: Any, join: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        (sums,), count = arguments, value.vector.count
+        (lanes,), count = arguments, value.vector.count
         for power in reversed(range(count.bit_length() - 1)):
             partners = value.indices([lane ^ 1 << power for lane in range(count)])
-            sums = builder.fadd(sums, builder.shuffle_vector(sums, sums, partners))
-        return builder.extract_element(sums, ir.IntType(32)(0))
+            lanes = join(builder, lanes, builder.shuffle_vector(lanes, lanes, partners))
+        return builder.extract_element(lanes, ir.IntType(32)(0))
 
     return value.number(value), generate
+
+
+def _sum_of(context: Any, value: Any) -> Any:
+    return _reduction(value, ir.IRBuilder.fadd)
+
+
+def _largest_of(context: Any, value: Any) -> Any:
+    return _reduction(value, _larger)
 
 
 load: Any = intrinsic(_load)
@@ -102,10 +115,11 @@ store: Any = intrinsic(_store)
 filled: Any = intrinsic(_filled)
 multiply_add: Any = intrinsic(_multiply_add)
 at_least: Any = intrinsic(_at_least)
-total: Any = intrinsic(_total)
+largest_of: Any = intrinsic(_largest_of)
+sum_of: Any = intrinsic(_sum_of)
 
 
-@inner_vector
+@inner_strict
 def apply_taps(target: Floats, source: Floats, taps: Floats) -> None:
     """Each value of `target` becomes the product of `taps` with `source` from the same index on."""
     count, run = len(target), 4 * LANES  # four sums at a time keep the processor busy
@@ -125,7 +139,7 @@ def apply_taps(target: Floats, source: Floats, taps: Floats) -> None:
         target[i] = product(source[i:], taps)
 
 
-@inner_vector
+@inner_strict
 def product(x: Floats, weights: Floats) -> float:
     """Of `weights` with as many values of `x`."""
     sums, whole, rest = filled(0.0), len(weights) - len(weights) % LANES, 0.0
@@ -133,4 +147,4 @@ def product(x: Floats, weights: Floats) -> float:
         sums = multiply_add(load(x, i), load(weights, i), sums)
     for i in range(len(weights) % LANES):
         rest += x[whole + i] * weights[whole + i]
-    return float(total(sums) + rest)
+    return float(sum_of(sums) + rest)

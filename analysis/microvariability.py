@@ -58,6 +58,14 @@ def _to_millisecond_steps(rate_hz: float, fiducial: int, start_ms: int, samples:
     return columns[:, 0].copy(), taps / taps.sum(axis=1, keepdims=True)
 
 
+@vector_kernel
+def summed(xyz_uv: Floats) -> Floats:
+    out = np.empty(xyz_uv.shape[1])
+    for i in range(len(out)):
+        out[i] = xyz_uv[0, i] + xyz_uv[1, i] + xyz_uv[2, i]
+    return out
+
+
 def cut(summed_uv: Floats, rate_hz: float, fiducial: int, start_ms: int, samples: int) -> Floats:
     """A window of one beat's X + Y + Z, at 1000 Hz."""
     if rate_hz == 1000:
@@ -66,12 +74,12 @@ def cut(summed_uv: Floats, rate_hz: float, fiducial: int, start_ms: int, samples
 
 
 @vector_kernel
-def _slide(beat: Floats, to_slopes: Floats, slot: Floats, sums: Floats) -> None:
-    """Puts the beat's residual in µV in `slot`, and after it the shift and the scale that standardise it.
+def _slide(beat: Floats, to_slopes: Floats, slots: Floats, place: int, groups: Floats, group: int) -> None:
+    """Puts the beat's residual in µV in its slot, and after it the shift and the scale that standardise it.
 
-    The rows of `sums` are of the standardised residual, of its square, and of the residual in µV.
+    The rows of a group are the sums of the standardised residual, of its square, and of the residual in µV.
     """
-    count, knots = len(beat), len(to_slopes)
+    count, knots, slot, sums = len(beat), len(to_slopes), slots[place], groups[group]
     residual, values = np.zeros(count), np.empty(knots)
     for knot in range(knots):
         values[knot] = beat[KNOT_STEP * knot]
@@ -147,9 +155,8 @@ class SlidingVariability:
         return min(self._added, len(self._residuals))
 
     def add(self, beat_uv: Floats) -> None:
-        window = len(self._residuals)
-        slot = self._residuals[self._added % window]
-        _slide(np.ascontiguousarray(beat_uv, float), self._to_slopes, slot, self._sums[self.next_group])
+        window, beat_uv = len(self._residuals), np.ascontiguousarray(beat_uv, float)
+        _slide(beat_uv, self._to_slopes, self._residuals, self._added % window, self._sums, self.next_group)
         self._added += 1
         self.next_group = self._group_of.item(self._added % window)
 

@@ -5,7 +5,6 @@ from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from .arrays import Floats
 from .beats.averaging import Average
@@ -129,16 +128,16 @@ def t_wave_shifts(beats_uv: Floats, start: int, stop: int) -> Floats:
     `beats_uv` is (beats, leads, samples). Level and size may differ from beat to beat.
     """
     start, stop = max(start, _LAGS), min(stop, beats_uv.shape[2] - _LAGS)
-    beats = beats_uv[:, :, start:stop] - beats_uv[:, :, start:stop].mean(axis=2, keepdims=True)
-    # Sliding the template, not the beats, keeps this one matrix product.
-    shifted = sliding_window_view(
-        beats_uv.mean(axis=0)[:, start - _LAGS : stop + _LAGS], stop - start, axis=1
-    )
-    templates = (shifted - shifted.mean(axis=2, keepdims=True)).swapaxes(0, 1).reshape(2 * _LAGS + 1, -1)
-    likeness = beats.reshape(len(beats), -1) @ (templates.T / np.linalg.norm(templates, axis=1))
-    best = np.clip(likeness.argmax(axis=1), 1, 2 * _LAGS - 1)
-    left, peak, right = (likeness[np.arange(len(beats)), best + step] for step in (-1, 0, 1))
-    return np.asarray(_LAGS - best - np.clip(0.5 * (left - right) / (left + right - 2 * peak - 1e-12), -1, 1))
+    # Sliding the template, not the beats, keeps this one matrix product. As it has no level, theirs does not count.
+    columns = np.add.outer(np.arange(-_LAGS, _LAGS + 1), np.arange(start, stop))
+    shifted = np.asarray(beats_uv.sum(axis=0), float).take(columns, axis=1)
+    shifted -= shifted.sum(axis=2, keepdims=True) / (stop - start)
+    templates = shifted.swapaxes(0, 1).reshape(len(columns), -1)
+    likeness = beats_uv[:, :, start:stop].astype(float).reshape(len(beats_uv), -1) @ templates.T
+    likeness /= np.sqrt((templates * templates).sum(axis=1))
+    best = likeness.argmax(axis=1).clip(1, 2 * _LAGS - 1)
+    left, peak, right = likeness.take(np.add.outer((-1, 0, 1), best + len(columns) * np.arange(len(best))))
+    return np.asarray(_LAGS - best - (0.5 * (left - right) / (left + right - 2 * peak - 1e-12)).clip(-1, 1))
 
 
 def variability_index(qt_ms: Floats, rr_ms: Floats) -> float:

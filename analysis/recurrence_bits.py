@@ -141,7 +141,9 @@ def walk(
         for at in range(0, length + (dimension - 1) * delay, WORD):
             square(x, first + at, first + at + offset, squares, at)
         for w in range(words):
-            bits[w] = near(squares, w * WORD, dimension, delay, np.float32(limit))
+            # The usual dimension is given as a constant, so that its loop is unrolled.
+            at, most = w * WORD, np.float32(limit)
+            bits[w] = near(squares, at, 3, delay, most) if dimension == 3 else near(squares, at, dimension, delay, most)
         bits[words - 1] &= (_ONE << np.uint64(length % WORD)) - _ONE
         bits[words] = 0
         for m in range(shortest, 0, -1):

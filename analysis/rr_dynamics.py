@@ -4,11 +4,11 @@ import math
 import statistics
 
 import numpy as np
-from scipy import ndimage
 
 from . import hrv
 from .arrays import Flags, Floats, mean
 from .errors import NotMeasurable
+from .filters import running_median
 from .itsom import Itsom, trace_winners
 from .recurrence import Recurrence, quantify, standardise
 
@@ -48,7 +48,7 @@ def rr_itsom(rr_ms: Floats) -> Itsom:
 
 def _against_neighbours(rr_ms: Floats) -> tuple[Floats, Flags, Floats]:
     """The running median, which intervals are early, and the series with all but the normal ones removed."""
-    usual_ms = ndimage.median_filter(rr_ms, 11, mode="mirror")
+    usual_ms = running_median(np.ascontiguousarray(rr_ms, float), hrv.MEDIAN_REACH)
     early = rr_ms < _EARLY_SHARE * usual_ms
     odd = early | (rr_ms > _LATE_SHARE * usual_ms) | np.concatenate([[False], early[:-1]])
     return usual_ms, early, np.where(odd, np.nan, rr_ms)

@@ -10,12 +10,13 @@ import numpy as np
 from scipy.linalg import lapack
 
 from .arrays import Floats, Ints
-from .filters import weigh
+from .kernels import kernel
+from .lanes import LANES, filled, load, multiply_add, product, store
 
 
 @cache
 def _pieces(degree: int) -> Floats:
-    """(powers, B-splines): the B-splines that cover one step, as polynomials in the fraction of that step."""
+    """(powers, LANES): the B-splines that cover one step, as polynomials in the fraction of that step."""
     steps = range(degree + 1)
     pieces = [
         [
@@ -25,7 +26,7 @@ def _pieces(degree: int) -> Floats:
         ]
         for power in steps
     ]
-    return np.array(pieces) / math.factorial(degree)
+    return np.pad(pieces, ((0, 0), (0, LANES - len(pieces)))) / math.factorial(degree)
 
 
 @lru_cache(maxsize=64)
@@ -39,7 +40,7 @@ def _factors(count: int, degree: int) -> tuple[Floats, Ints]:
     jump = [(-1) ** j * math.comb(reach, j) for j in range(reach + 1)]
     for chosen, offset, values in (
         (rows[:extra], 0, jump),
-        (rows[extra:-extra], -extra, _pieces(degree)[0, :-1]),
+        (rows[extra:-extra], -extra, _pieces(degree)[0, :degree]),
         (rows[-extra:], -reach, jump),
     ):
         for shift, value in enumerate(values, offset):
@@ -48,12 +49,24 @@ def _factors(count: int, degree: int) -> tuple[Floats, Ints]:
     return factors, pivots
 
 
+@kernel
+def _evaluate(weights: Floats, columns: Floats, pieces: Floats) -> Floats:
+    out, taps = np.empty((len(weights), len(columns))), np.empty(LANES)
+    for i in range(len(columns)):
+        start, values = min(int(columns[i]), weights.shape[1] - len(pieces)), filled(0.0)
+        for power in range(len(pieces) - 1, -1, -1):
+            values = multiply_add(columns[i] - start, values, load(pieces, power * LANES))
+        store(taps, 0, values)
+        for row in range(len(weights)):
+            out[row, i] = product(weights[row, start:], taps[: len(pieces)])
+    return out
+
+
 def interpolate(x: Floats, columns: Floats, degree: int = 7) -> Floats:
-    """The spline of odd `degree`, from 3 up, through each row of `x`, at these fractional columns within it."""
+    """The spline of `degree` 3, 5 or 7 through each row of `x`, at these fractional columns within it."""
     count, extra = x.shape[1], degree // 2
     factors, pivots = _factors(count, degree)
     values = np.zeros((len(x), count + 2 * extra))
     values[:, extra:-extra] = x
     weights = lapack.dgbtrs(factors, degree + 1, degree + 1, values.T, pivots, overwrite_b=True)[0].T
-    starts = np.minimum(columns.astype(int), count - 2)
-    return weigh(weights, starts, np.vander(columns - starts, degree + 1, increasing=True) @ _pieces(degree))
+    return _evaluate(weights, columns, _pieces(degree))

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arrays import Flags, Floats, Records
 from ..kernels import inner, inner_vector, kernel
+from ..lanes import LANES, at_least, filled, largest_of, load, multiply_add
 
 _FEWEST_SAMPLES = 3  # two equal samples lie on either side of any peak
 _SHORTEST_S = 0.002
@@ -79,18 +80,26 @@ def _is_cut_softly(x: Floats, peak: int, height: float, noise: float, rate_hz: f
     return wide and fall >= _SOFT_FALL * depth
 
 
+@inner
+def _extremes(x: Floats) -> tuple[float, float, int, int, int, int]:
+    """The lowest and the highest value, the last place of each, and how often each occurs. NaN is passed over."""
+    lows, highs = filled(-x[0]), filled(x[0])
+    for start in range(0, len(x), LANES):
+        values = load(x, min(start, len(x) - LANES))
+        lows, highs = at_least(lows, multiply_add(-1.0, values, 0.0)), at_least(highs, values)
+    low, high, lowest, highest, at_low, at_high = -largest_of(lows), largest_of(highs), 0, 0, 0, 0
+    for i in range(len(x)):
+        lowest, highest = max(lowest, i if x[i] == low else 0), max(highest, i if x[i] == high else 0)
+        at_low, at_high = at_low + (x[i] == low), at_high + (x[i] == high)
+    return low, high, lowest, highest, at_low, at_high
+
+
 @kernel
 def _check(data: Floats, start: int, stop: int, level: int, rate_hz: float, rails: Records) -> Flags:
     clipped = np.zeros(len(data), np.bool_)
     for lead in range(len(data)):
         x = data[lead, start:stop]
-        low = high = x[0]
-        lowest = highest = lows = highs = 0
-        for i in range(len(x)):
-            if x[i] >= high:
-                high, highest, highs = x[i], i, highs + 1 if x[i] == high else 1
-            if x[i] <= low:
-                low, lowest, lows = x[i], i, lows + 1 if x[i] == low else 1
+        low, high, lowest, highest, lows, highs = _extremes(x)
         noise = _noise(x)
         if not 0 < high - low < np.inf:
             continue

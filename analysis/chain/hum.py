@@ -17,7 +17,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..kernels import inner_vector, vector_kernel
-from ..lanes import LANES, filled, load, multiply_add, product, store
+from ..lanes import LANES, SINGLE_LANES, filled, load, multiply_add, store, sum_of
 from .tones import Phasors, tones
 
 MAINS_HZ = (50, 60)
@@ -77,30 +77,35 @@ def _frame_weights(beats_s: Floats) -> Floats:
 
 @inner_vector
 def _demodulate_lead(
-    x: Floats, centres: Ints, weights: Floats, taps: Floats, turns: Phasors, folded: Floats, out: Phasors
+    x: Floats, centres: Ints, reach: int, weights: Floats, taps: Floats, turns: Phasors, folded: Floats, out: Phasors
 ) -> None:
-    even, odd = folded[0], folded[1]
+    even, odd, width = folded[0], folded[1], taps.shape[2]
     for i in range(len(weights)):
         if weights[i] > 0:
-            after = x[centres[i] :]
-            for k in range(len(even)):
-                before = x[np.uint64(centres[i] - k)]
-                even[k], odd[k] = after[k] + before - 2 * after[0], after[k] - before
+            frame = x[centres[i] - reach :]
+            level = 2 * frame[0]  # single precision cannot carry an electrode's offset as well
+            for k in range(reach + 1):
+                before, after = frame[k], frame[np.uint64(2 * reach - k)]
+                even[k], odd[k] = before + after - level, before - after
             for line in range(len(turns)):
-                real, imaginary = product(even, taps[line, 0]), product(odd, taps[line, 1])
+                cosines = sines = filled(np.float32(0))
+                for k in range(0, width, SINGLE_LANES):
+                    cosines = multiply_add(load(even, k), load(taps, 2 * line * width + k), cosines)
+                    sines = multiply_add(load(odd, k), load(taps, (2 * line + 1) * width + k), sines)
+                real, imaginary = sum_of(cosines), sum_of(sines)
                 if abs(real) < 1e12:
                     out[line, i] = complex(real, imaginary) * turns[line, i]
 
 
 @vector_kernel
-def _demodulate(x: Floats, centres: Ints, weights: Floats, taps: Floats, turns: Phasors) -> Phasors:
+def _demodulate(x: Floats, centres: Ints, reach: int, weights: Floats, taps: Floats, turns: Phasors) -> Phasors:
     """(lines, leads, frames). A frame that is left out or lacks a sample is zero.
 
-    `taps` is (lines, 2, samples from a frame's centre on): the real part, which is even, and the odd imaginary one.
+    `taps` is (lines, 2, samples up to a frame's centre): the real part, which is even, and the odd imaginary one.
     """
-    frames, folded = np.zeros((len(turns), len(x), len(weights)), np.complex128), np.empty((2, taps.shape[2]))
+    frames, folded = np.zeros((len(turns), len(x), len(weights)), np.complex128), np.zeros((2, taps.shape[2]), np.float32)
     for lead in range(len(x)):
-        _demodulate_lead(x[lead], centres, weights, taps, turns, folded, frames[:, lead])
+        _demodulate_lead(x[lead], centres, reach, weights, taps, turns, folded, frames[:, lead])
     return frames
 
 
@@ -286,15 +291,17 @@ def _subtract(x: Floats, first_s: float, step_s: float, frequency_hz: float, env
 
 
 @cache
-def _frame_tables(mains_hz: int, rate_hz: float) -> tuple[Ints, Floats, Phasors]:
-    """The centre of each frame, the taps of each line, and the turn of phase that refers each frame to the beat."""
+def _frame_tables(mains_hz: int, rate_hz: float) -> tuple[Ints, int, Floats, Phasors]:
+    """The frames' centres and reach, the taps of each line, and the turn of phase that refers each frame to the beat."""
     centres, reach = np.rint(_FRAME_TIMES_S * rate_hz).astype(int), round(_FRAME_REACH_S * rate_hz)
     numbers = np.arange(1, int(min(_HIGHEST_HZ, rate_hz / 2 - _CLEAR_OF_NYQUIST_HZ) // mains_hz) + 1)
     time_s = np.arange(-reach, reach + 1) / rate_hz
     bell = np.exp(-0.5 * (time_s / _FRAME_SD_S) ** 2)
-    taps = tones(time_s, 2 * bell / bell.sum(), mains_hz * numbers.astype(float))[reach:].T
+    taps = tones(time_s, 2 * bell / bell.sum(), mains_hz * numbers.astype(float))[: reach + 1].T
+    taps[:, reach] /= 2  # folding counts the centre twice
+    taps = np.pad(np.stack([taps.real, taps.imag], axis=1), ((0, 0), (0, 0), (0, -(reach + 1) % SINGLE_LANES)))
     turns = np.exp(-2j * np.pi * mains_hz * np.outer(numbers, centres / rate_hz))
-    return centres, np.ascontiguousarray(np.stack([taps.real, taps.imag], axis=1)), turns
+    return centres, reach, np.ascontiguousarray(taps, np.float32), turns
 
 
 class _Mains:
@@ -302,7 +309,7 @@ class _Mains:
 
     def __init__(self, mains_hz: int, rate_hz: float, lead_count: int) -> None:
         self._mains_hz, self._rate_hz = mains_hz, rate_hz
-        self._centres, self._taps, self._turns = _frame_tables(mains_hz, rate_hz)
+        self._centres, self._reach, self._taps, self._turns = _frame_tables(mains_hz, rate_hz)
         self._likelihood = np.zeros(len(_OFFSETS_HZ))
         self._clarity = np.zeros((len(self._turns), lead_count, _TERMS))
         self._fits = self._beats = 0
@@ -316,7 +323,7 @@ class _Mains:
         ):
             return
         self._fits += 1
-        frames = _demodulate(signal_uv, centre + self._centres, weights, self._taps, self._turns)
+        frames = _demodulate(signal_uv, centre + self._centres, self._reach, weights, self._taps, self._turns)
         offset_hz = _follow_frequency(frames, weights, _STEERING, self._likelihood)
         envelopes = _envelopes(frames, weights, offset_hz, self._clarity, 1 / min(self._fits, _CLARITY_BEATS))
         frequency_hz, step_s = self._mains_hz + offset_hz, 1 / self._rate_hz

@@ -34,7 +34,7 @@ class Repairer:
     def process(self, samples_uv: Floats) -> Iterator[Released]:
         """Take a (samples, leads) block. Use each piece before the next: until then, `raw` before it is unchanged."""
         self.source.append(samples_uv)
-        self.raw.append(self.source.latest(len(samples_uv)).T)
+        self.raw.append(samples_uv)
         end = self.source.end
         while True:
             kind, sample, row = self._edges.first(self.source, self._searched)

@@ -101,6 +101,11 @@ def describe(rr_ms: Floats, ends: Floats) -> Floats:
     return out
 
 
+def describe_last(rr_ms: Floats) -> Floats:
+    """The FEATURES at the end of these intervals."""
+    return describe(rr_ms, np.array([float(len(rr_ms))])).ravel()
+
+
 def shipped_network() -> Network:
     """It gives the logit of fibrillation in the middle of the SHORT window."""
     return load_networks("irregularity", INPUTS)["irregularity"]

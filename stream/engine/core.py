@@ -139,7 +139,7 @@ class Engine:
         out += self._follow(self.tracker.finish())
         self._rhythm_alarms.finish(self.time_s)
         self._inputs.now_s = self.time_s
-        self._settle()
+        self._settle(self.time_s)
         out += [
             *self._take_faults(),
             *self._take_rhythms(),
@@ -216,13 +216,15 @@ class Engine:
         samples_uv = np.ascontiguousarray(samples_uv, dtype=float)
         if not samples_uv.size:
             return []
+        if not samples_uv.flags.writeable:  # or a kernel would compile again for it
+            samples_uv = samples_uv.copy()
         if samples_uv.ndim != 2 or samples_uv.shape[1] != len(self.leads):
             raise InputError(
                 f"a block must have the shape (samples, {len(self.leads)}), not {samples_uv.shape}"
             )
         tick = self._tick_samples
-        starts = range(-(self.tracker.raw.end % tick), len(samples_uv), tick)
-        return [samples_uv[max(start, 0) : start + tick] for start in starts]
+        first = tick - self.tracker.raw.end % tick
+        return [samples_uv[:first], *[samples_uv[start : start + tick] for start in range(first, len(samples_uv), tick)]]
 
     def _feed_piece(self, piece_uv: Floats) -> list[Event | Job]:
         out: list[Event | Job] = [*self._follow(self.tracker.process(piece_uv))]
@@ -267,14 +269,14 @@ class Engine:
         if gaps and any(gap.duration_s >= _RESTART_GAP_S for gap in gaps):
             self._unsettled.clear()
             self.restart_average()
-        self._settle()
+        self._settle(now_s)
         shown_uv = self.tracker.reader.with_pulses(self._waveform_rows, self._waveform_sent, monitoring.end)
-        out: list[Event | Job] = [
-            *gaps,
-            *self._take_faults(),
-            *self._take_rhythms(),
-            Waveform(self._waveform_sent, MONITORING_RATE_HZ, shown_uv),
-        ]
+        out: list[Event | Job] = [*gaps]
+        if self.faults.changes:
+            out += self._take_faults()
+        if self.rhythms.active or self.rhythms.changes:
+            out += self._take_rhythms()
+        out.append(Waveform(self._waveform_sent, MONITORING_RATE_HZ, shown_uv))
         self._waveform_sent = monitoring.end
         if end % (_TICKS_A_SECOND * self._tick_samples) == 0:
             out.append(quality := self.quality.assess(now_s, self.alarms.active))
@@ -318,8 +320,8 @@ class Engine:
                 self.restart_average(relearn=False)  # its beats are not those of sinus rhythm
         return [*changes]
 
-    def _settle(self) -> None:
-        while self._unsettled and self._unsettled[0].event.time_s + SETTLE_S <= self.time_s:
+    def _settle(self, now_s: float) -> None:
+        while self._unsettled and self._unsettled[0].event.time_s + SETTLE_S <= now_s:
             beat = self._unsettled.popleft()
             if beat.alignment.matches and beat.alignment.template != self._template:
                 self._template = beat.alignment.template
@@ -329,5 +331,5 @@ class Engine:
             self.averages.add(settled)
             for kept in self._kept:
                 kept.observe(settled)
-            self._electrodes.observe(settled, self.time_s)
+            self._electrodes.observe(settled, now_s)
             self._markers.observe(settled)

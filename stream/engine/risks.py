@@ -60,14 +60,14 @@ def choose_models(paths: Iterable[str | Path]) -> list[Model]:
 
 def _take_status(risk: Risk, inputs: Mapping[str, Result]) -> None:
     """That of the input that is furthest from ready."""
-    name, worst = min(
-        inputs.items(), key=lambda item: (_WORST_FIRST.index(item[1].status), -(item[1].ready_in_s or 0))
-    )
+    ranks = [(_WORST_FIRST.index(each.status), -(each.ready_in_s or 0)) for each in inputs.values()]
+    name, worst = list(inputs.items())[ranks.index(min(ranks))]
     risk.status, risk.progress, risk.ready_in_s = worst.status, worst.progress, worst.ready_in_s
     risk.reason = f"{title(name)}: {worst.reason}" if worst.reason and len(inputs) > 1 else worst.reason
     spans_s = [(each.from_s, each.to_s) for each in inputs.values() if each.from_s is not None and each.to_s]
     if len(spans_s) == len(inputs):
-        risk.from_s, risk.to_s = min(from_s for from_s, _ in spans_s), max(to_s for _, to_s in spans_s)
+        starts_s, ends_s = zip(*spans_s, strict=True)
+        risk.from_s, risk.to_s = min(starts_s), max(ends_s)
 
 
 def late_potential_risk(marker: LatePotentialResult) -> Risk:
@@ -149,11 +149,15 @@ class RiskScorer:
                 self._users.setdefault(name, []).append(model)
         self._markers: dict[str, Result] = {}
         # Leads that the source lacks will never come, so there is no point in showing progress.
-        self._never = {
-            model.name: dict.fromkeys(model.markers, Result(status="unavailable", reason=reason))
+        self._impossible = {
+            model.name: score(model, dict.fromkeys(model.markers, Result(status="unavailable", reason=reason)))
             for model in self.models
             if leads and (reason := _never_possible(model, leads))
         }
+
+    def _score(self, model: Model, markers: Mapping[str, Result]) -> Risk:
+        impossible = self._impossible.get(model.name)
+        return replace(impossible) if impossible else score(model, markers)
 
     def forget(self) -> None:
         self._markers.clear()
@@ -170,9 +174,7 @@ class RiskScorer:
                 else {}
             ),
             **{
-                model.name: score(
-                    model, self._never.get(model.name, dict.fromkeys(model.markers, missing) | known)
-                )
+                model.name: self._score(model, dict.fromkeys(model.markers, missing) | known)
                 for model in self.models
             },
         }
@@ -184,6 +186,5 @@ class RiskScorer:
         if isinstance(update.result, LatePotentialResult):
             risks.append(Update("risk", update.name, update.time_s, late_potential_risk(update.result)))
         for model in self._users.get(update.name, ()):
-            risk = score(model, self._never.get(model.name, self._markers))
-            risks.append(Update("risk", model.name, update.time_s, risk))
+            risks.append(Update("risk", model.name, update.time_s, self._score(model, self._markers)))
         return risks

@@ -12,12 +12,12 @@ from msgspec import Meta
 from ...analysis import alternans
 from ...analysis.arrays import Floats
 from ...analysis.errors import Learning, NotMeasurable
+from ...analysis.window import Window
 from ..messages import Result
 from ..settings import Positive, Seconds
 from ..tracking.cutter import ST_T_START_MS, ST_T_STEP_MS, SettledBeat
 from .base import Marker, MarkerSettings, Measurement, Needs
 from .results import mark_provisional, partial_result, rounded
-from .window import Window
 
 _FEWEST_BEATS = 64
 _BIN_STEPS = 5  # 20 ms, which also cancels most mains hum

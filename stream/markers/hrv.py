@@ -1,9 +1,9 @@
 """The `hrv` marker, with the counts of ectopic beats."""
 
 import math
-from collections import Counter, deque
+from collections import deque
 from functools import partial
-from itertools import chain
+from itertools import chain, compress
 from typing import Annotated
 
 import numpy as np
@@ -70,25 +70,27 @@ class HrvMarker(Marker):
         self._intervals = deque[tuple[float, float]]()
         # Each has its number, and the sum and count of its intervals.
         self._segments = deque[list[float]](maxlen=_SEGMENTS_A_DAY + 1)
-        self._minutes = deque[tuple[int, Counter[str]]](maxlen=60)
+        self._minutes = deque[tuple[int, dict[str, int]]](maxlen=60)
         self._last_label = ""
 
     def observe(self, beat: SettledBeat) -> None:
         event = beat.event
-        normal = event.rr_ms and event.label == self._last_label == "N" and not beat.event.doubtful
+        time_s, rr_ms = event.time_s, event.rr_ms or 0
+        normal = rr_ms and event.label == self._last_label == "N" and not event.doubtful
         self._last_label = event.label
-        self._intervals.append((event.time_s, event.rr_ms if event.rr_ms and normal else math.nan))
-        self._forget_before(event.time_s)
-        if event.rr_ms and normal:
-            if not self._segments or self._segments[-1][0] != event.time_s // SEGMENT_S:
-                self._segments.append([event.time_s // SEGMENT_S, 0, 0])
-            self._segments[-1][1:] = self._segments[-1][1] + event.rr_ms, self._segments[-1][2] + 1
-        if not beat.event.doubtful:
-            if not self._minutes or self._minutes[-1][0] != event.time_s // 60:
-                self._minutes.append((int(event.time_s // 60), Counter()))
+        self._intervals.append((time_s, rr_ms if normal else math.nan))
+        self._forget_before(time_s)
+        if normal:
+            if not self._segments or self._segments[-1][0] != time_s // SEGMENT_S:
+                self._segments.append([time_s // SEGMENT_S, 0, 0])
+            segment = self._segments[-1]
+            segment[1], segment[2] = segment[1] + rr_ms, segment[2] + 1
+        if not event.doubtful:
+            if not self._minutes or self._minutes[-1][0] != time_s // 60:
+                self._minutes.append((int(time_s // 60), dict.fromkeys(("ms", *"NSVFQ"), 0)))
             counts = self._minutes[-1][1]
             counts[event.label] += 1
-            counts["ms"] += round(event.rr_ms or 0)
+            counts["ms"] += round(rr_ms)
 
     def _forget_before(self, now_s: float) -> None:
         while self._intervals and self._intervals[0][0] < now_s - self.settings.window_s:
@@ -97,7 +99,7 @@ class HrvMarker(Marker):
     def _ectopy(self) -> HrvResult:
         recent = [counts for minute, counts in self._minutes if minute > self.inputs.now_s // 60 - 60]
         counted_ms, ventricular, early = (
-            sum(counts.get(key, 0) for counts in recent) for key in ("ms", "V", "S")
+            sum(counts[key] for counts in recent) for key in ("ms", "V", "S")
         )
         if counted_ms < _LEAST_ECTOPY_MS:
             return HrvResult()
@@ -115,27 +117,30 @@ class HrvMarker(Marker):
         now_s = self.inputs.now_s
         self._forget_before(now_s)
         episodes = self.inputs.rhythms.episodes()
-        numbers, totals_ms, counts = np.array(self._segments).reshape(-1, 3).T
-        whole = (numbers < now_s // SEGMENT_S) & (totals_ms > LEAST_SEGMENT_MS)
-        whole &= ~during(episodes, numbers * SEGMENT_S, (numbers + 1) * SEGMENT_S)
+        whole = [each for each in self._segments if each[0] < now_s // SEGMENT_S and each[1] > LEAST_SEGMENT_MS]
+        if episodes:
+            from_s = SEGMENT_S * np.array([number for number, *_ in whole])
+            whole = list(compress(whole, ~during(episodes, from_s, from_s + SEGMENT_S)))
+        means_ms = np.array([total_ms / count for _, total_ms, count in whole])
         series = np.fromiter(chain.from_iterable(self._intervals), float).reshape(-1, 2)
         if episodes:
             series[near(episodes, series[:, 0]), 1] = np.nan
         # The ectopic beats are counted in any rhythm, so the engine's own check would withhold too much.
         rhythm = next(iter(self.inputs.rhythms.active.values()), None)
-        return partial(self._measure, series, totals_ms[whole] / counts[whole], self._ectopy(), now_s, rhythm)
+        return partial(self._measure, series, means_ms, self._ectopy(), now_s, rhythm)
 
     def _measure(
         self, series: Floats, means_ms: Floats, result: HrvResult, now_s: float, rhythm: Rhythm | None
     ) -> HrvResult:
         nn_ms, window_s = hrv.drop_outliers(series[:, 1]), self.settings.window_s
-        count, covered_s = int(np.isfinite(nn_ms).sum()), float(np.nansum(nn_ms)) / 1000
+        known = np.isfinite(nn_ms)
+        count, covered_s = int(np.count_nonzero(known)), float(nn_ms[known].sum()) / 1000
         with partial_result(result):
             if rhythm:
                 raise not_sinus(rhythm)
             if count < self.settings.min_intervals and now_s < window_s:
                 raise Learning(count, self.settings.min_intervals, "normal intervals")
-            if count < self.settings.min_intervals or now_s - series[np.isfinite(nn_ms), 0][-1] > _STALE_S:
+            if count < self.settings.min_intervals or now_s - series[:, 0][known][-1] > _STALE_S:
                 raise NotMeasurable("there are too few recent intervals between sinus beats")
             for name, value in rounded_fields(hrv.measure(nn_ms, series[:, 0].copy()), 2).items():
                 setattr(result, name, value)

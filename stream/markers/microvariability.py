@@ -60,8 +60,7 @@ class MicrovariabilityMarker(Marker):
     def observe(self, beat: SettledBeat) -> None:
         if beat.xyz_uv is None or beat.xyz_noise_uv is None:
             return
-        x_uv, y_uv, z_uv = beat.xyz_uv
-        where = x_uv + y_uv + z_uv, self.inputs.rate_hz, self.inputs.cutter.fiducial
+        where = method.summed(beat.xyz_uv), self.inputs.rate_hz, self.inputs.cutter.fiducial
         start_ms = method.QRS_START_MS + method.QRS_SHIFTS_MS[self._qrs.next_group]
         self._qrs.add(method.cut(*where, start_ms, method.QRS_SAMPLES))
         self._qrs_noise.add(noise_uv := method.cut(*where, method.NOISE_START_MS, method.NOISE_SAMPLES))

@@ -9,12 +9,12 @@ from ...analysis.arrays import Floats
 from ...analysis.beats.averaging import Average
 from ...analysis.delineation import pr_levels
 from ...analysis.errors import Learning, NotMeasurable
+from ...analysis.window import Window
 from ..messages import Result
 from ..settings import Beats, Seconds
 from ..tracking.cutter import ST_T_START_MS, ST_T_STEP_MS, ST_T_STOP_MS, SettledBeat
 from .base import Marker, MarkerSettings, Measurement, Needs
 from .results import explain, mark_provisional, rounded, rounded_uncertainty
-from .window import Window
 
 _SHOWN_MS = np.arange(-200, ST_T_STOP_MS, 4)
 _FEWEST_BEATS = 4  # to tell the uncertainty

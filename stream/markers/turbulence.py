@@ -39,9 +39,10 @@ def turbulence_result(
     found: Sequence[tuple[float, Floats]], episodes: Iterable[Rhythm], settings: TurbulenceSettings
 ) -> TurbulenceResult:
     """From tachograms, each with the time of its end. Those in another rhythm are left out."""
-    needed, ends_s = settings.min_ectopic_beats, np.array([time_s for time_s, _ in found])
-    usable = ~during(episodes, ends_s - [row.sum() / 1000 for _, row in found], ends_s)
-    tachograms = [row for _, row in compress(found, usable)]
+    needed, tachograms = settings.min_ectopic_beats, [row for _, row in found]
+    if tachograms:
+        ends_s = np.array([time_s for time_s, _ in found])
+        tachograms = list(compress(tachograms, ~during(episodes, ends_s - np.sum(tachograms, axis=1) / 1000, ends_s)))
     if not tachograms:
         raise Learning(0, needed, _UNIT, None)
     measured = turbulence.measure(np.array(tachograms))

@@ -24,7 +24,8 @@ class AtrialRuns:
         fast = bool(
             rr_ms
             and self._sinus_ms
-            and rr_ms < min(_LONGEST_RR_MS, _SUDDEN_SHARE * statistics.median(self._sinus_ms))
+            and rr_ms < _LONGEST_RR_MS
+            and rr_ms < _SUDDEN_SHARE * statistics.median(self._sinus_ms)
         )
         running = self._beats >= _FEWEST_BEATS
         if rr_ms and fast and (rr_ms < _PAUSE_RATIO * self._rr_ms if running else label == "S"):

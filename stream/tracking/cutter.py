@@ -141,7 +141,7 @@ class BeatCutter:
         time_s, reach = beat.event.time_s, self._reach
         first = round(beat.alignment.position) - reach
         raw = self._tracker.raw
-        cleaned_uv = raw.window(first, first + 2 * reach).copy()
+        cleaned_uv = raw.cut(every_row(len(raw.data)), first, first + 2 * reach)
         beats_s = np.array([each.event.time_s - time_s for each in self._tracker.last(_MOST_NEIGHBOURS)])
         self._hum_check.take(self._hum.subtract(cleaned_uv, reach, beats_s), time_s)
         start = beat.alignment.position - first - self.fiducial
@@ -149,7 +149,7 @@ class BeatCutter:
         (other_uv, other_first), (used_uv, used_first) = kinds if self._subtract_hum else kinds[::-1]
         leads_uv = resample_at(used_uv, every_row(len(used_uv)), used_first, start, self.length)
         lacking = shaping.find_lacking(leads_uv, self._tracker.monitoring.data, *self._steps(time_s))
-        if (check := self._filter_check) and not any(lacking[self.st_t_rows].tolist()):
+        if (check := self._filter_check) and not any(lacking.take(self.st_t_rows).tolist()):
             skipped = self.fiducial - check.before
             other_uv = resample_at(other_uv, self.st_t_rows, other_first, start + skipped, check.length)
             check.take(leads_uv, self.st_t_rows, skipped, without_hum=self._subtract_hum)

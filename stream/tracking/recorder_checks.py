@@ -34,9 +34,10 @@ class HumCheck:
         self._sizes_uv = [usual + (size - usual) / _HUM_BEATS for usual, size in pairs]
         known = "mains_hum" in self._faults.active
         limit_uv = _ENDED_HUM_UV if known else _REPORTED_HUM_UV
-        if not (rows := [row for row, size_uv in enumerate(self._sizes_uv) if size_uv > limit_uv]):
+        if max(self._sizes_uv) <= limit_uv:
             self._faults.end("mains_hum", now_s)
         elif not known or now_s >= self._reported_s + _HUM_UPDATE_S:
+            rows = [row for row, size_uv in enumerate(self._sizes_uv) if size_uv > limit_uv]
             fate = "is subtracted" if self._subtracted else "is left in, as the settings ask"
             detail = f"{max(self._sizes_uv):.0f} µV of {hum.mains_hz} Hz mains hum {fate}"
             self._faults.report("mains_hum", rows, detail, now_s, hum.mains_hz)

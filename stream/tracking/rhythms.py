@@ -12,6 +12,7 @@ from ...analysis.network import Network
 from ...analysis.rhythm import irregularity
 from ...analysis.rhythm.episodes import Switch
 from ...analysis.rhythm.reading import Reading
+from ...analysis.window import Window
 from ..messages import Rhythm
 from .beats import TrackedBeat
 from .verdicts import Chamber
@@ -38,7 +39,7 @@ class Rhythms:
     def __init__(self, network: Network) -> None:
         self._network = network
         self._switches = {FIBRILLATION: Switch(*_FIBRILLATION_LIMITS), PACED: Switch(*_PACED_LIMITS)}
-        self._rr_ms = deque[float](maxlen=irregularity.LONG)
+        self._rr_ms = Window(irregularity.LONG, ())
         self._times_s = deque[float](maxlen=irregularity.SHORT // 2)
         self._conducted = False
         self._chambers = deque[str](maxlen=8)
@@ -62,8 +63,8 @@ class Rhythms:
 
     def _fibrillation_evidence(self, reading: Reading) -> float:
         waves, flutter = reading.latest(FIBRILLATION, _WAVES_S), reading.latest("atrial_flutter", _WAVES_S)
-        features = irregularity.describe(np.array(self._rr_ms), np.array([len(self._rr_ms)], float))
-        (intervals,) = self._network.logits_of_one(features[0])
+        features = irregularity.describe_last(self._rr_ms.rows)
+        (intervals,) = self._network.logits_of_one(features)
         evidence = max(
             _WAVES_WEIGHT * waves + (1 - _WAVES_WEIGHT) * intervals + _LOG_PRIOR, flutter - _FLUTTER_LOGIT
         )

@@ -49,7 +49,7 @@ class StripReader:
 
     def with_pulses(self, rows: Ints, start: int, stop: int, margin: int = 0) -> Floats:
         """The monitoring signal, with each pacing pulse up to `margin` before its end put back as a spike of one step."""
-        shown_uv = self._monitoring.window(start, stop).take(rows, axis=0)
+        shown_uv = self._monitoring.cut(rows, start, stop)
         for pulse in reversed(self._pulses):
             if (column := int(pulse.time_s * MONITORING_RATE_HZ) - start) < 0:
                 break

@@ -1,8 +1,8 @@
-"""A sliding window of rows, kept in one array so that a marker need not gather it at each update."""
+"""A sliding window of rows, kept in one array so that it need not be gathered at each use."""
 
 import numpy as np
 
-from ...analysis.arrays import Floats
+from .arrays import Floats
 
 
 class Window:
@@ -22,7 +22,10 @@ class Window:
             self._start, self._stop = 0, len(self)
         self._rows[self._stop] = row
         self._stop += 1
-        self._start = max(self._start, self._stop - self._size)
+        self._start += self._stop - self._start > self._size
+
+    def clear(self) -> None:
+        self._start = self._stop = 0
 
     @property
     def rows(self) -> Floats:
