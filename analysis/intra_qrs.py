@@ -45,7 +45,8 @@ def _gaussians(longest: int, spread: float) -> Floats:
 @inner_vector
 def _project(x: Floats, taps: Floats, padded: Floats, out: Floats) -> None:
     """The product of `x` with the Gaussian at each centre. `padded` is zero for half of the taps at each end."""
-    middle = padded[len(taps) // 2 :]
+    reach = len(taps) // 2
+    middle = padded[reach:]
     for i in range(len(out)):
         middle[i] = x[i]
     apply_taps(out, padded, taps)
@@ -100,10 +101,15 @@ def _fit(qrs: Floats, table: Floats, reach: int, most: int, every: bool) -> Floa
     """
     count, zero = len(qrs), table.shape[1] // 2
     size, reach = count + -count % (2 * LANES), min(reach, count)
-    work, residuals = np.zeros((4, size)), np.zeros((most * every + 1, size))
-    least, left, overlaps, gains = work[0], work[1], work[2], work[3]
+    rows = 2 * most + 5 + most * every
+    room = np.empty(rows * size + LANES)
+    first = -np.int64(room.ctypes.data) // room.itemsize % LANES  # a load across two cache lines takes twice as long
+    work = room[first : first + rows * size].reshape(rows, size)
     # Row k of `shares` is the product of the k-th direction with the Gaussian at each centre.
-    directions, shares = np.empty((most, size)), np.empty((most, size))
+    directions, shares, residuals = work[:most], work[most : 2 * most], work[2 * most + 4 :]
+    least, left, overlaps, gains = work[2 * most], work[2 * most + 1], work[2 * most + 2], work[2 * most + 3]
+    for i in range(count, size):
+        least[i] = left[i] = overlaps[i] = residuals[0, i] = 0.0
     taps, padded, inside = table[0, zero - reach : zero + reach + 1], np.zeros(count + 2 * reach), np.empty(2 * count)
     for i in range(2 * count):
         inside[i] = table[2 + i % 2, zero + count - 1 - i // 2] - table[2 + i % 2, zero - 1 - i // 2]

@@ -40,15 +40,15 @@ class StripSummary(NamedTuple):
     mutual_information: float
 
 
-def _aligned(count: int) -> Floats:
-    """So many NaN, from the start of a cache line: the walk is a fifth faster there."""
-    room = np.full(count + _CACHE_LINE, np.nan, np.float32)
+def _room(reach: int) -> Floats:
+    """For the walk's squares, from the start of a cache line: it is a fifth faster there."""
+    count = recurrence_bits.WORD * (max(recurrence_bits.WORD, 4 * reach) + reach)
+    room = np.empty(count + _CACHE_LINE, np.float32)
     return room[-room.ctypes.data // room.itemsize % _CACHE_LINE :][:count]
 
 
 def _padded(x: Floats, before: int) -> Floats:
-    before += -before % _CACHE_LINE
-    padded = _aligned(before + len(x) + 2 * recurrence_bits.WORD)
+    padded = np.full(before + len(x) + recurrence_bits.AFTER, np.nan, np.float32)
     padded[before : before + len(x)] = x - x[0]  # single precision cannot carry an offset as well
     return padded
 
@@ -83,19 +83,16 @@ def _mutual_information(x: Floats, delay: int) -> float:
 
 
 @kernel
-def _describe_lines(lengths: Ints, recurrent: int, shortest: int) -> tuple[int, float, int]:
-    """The points on lines of `shortest` or more, the entropy of those lines' lengths, and the longest of all."""
-    lines, points, longest, weighted, single = 0, 0, 0, 0.0, recurrent
-    for length in range(len(lengths) - 1, 0, -1):
-        count = lengths[length] if length > 1 else single  # `lengths` has no count of single points
-        single -= length * count
+def _describe_lines(lengths: Ints, shortest: int) -> tuple[int, int, float, int]:
+    """The points on all lines and on those of `shortest` or more, the entropy of the latter's lengths, and the longest."""
+    lines, recurrent, points, longest, weighted = 0, 0, 0, 0, 0.0
+    for length in range(1, len(lengths)):
+        count = lengths[length]
         if count:
-            longest = max(longest, length)
-        if count and length >= shortest:
-            lines += count
-            points += length * count
-            weighted += count * math.log(count)
-    return points, abs(math.log(lines) - weighted / lines) if lines else 0.0, longest
+            recurrent, longest = recurrent + length * count, length
+            if length >= shortest:
+                lines, points, weighted = lines + count, points + length * count, weighted + count * math.log(count)
+    return recurrent, points, abs(math.log(lines) - weighted / lines) if lines else 0.0, longest
 
 
 def _quantify(
@@ -110,14 +107,14 @@ def _quantify(
     x, delay, parts = np.ascontiguousarray(x), int(delay), [(0, len(x)), *parts]
     shortest, limit = min(int(min_line), len(x) - int(reach) + 1), min(max(float(radius) ** 2, 1e-37), 1e38)
     padded, spans = _padded(x, shortest), np.array([(start, stop - reach) for start, stop in parts], np.int64)
-    above, lengths, windows = recurrence_bits.walk(
-        padded, _aligned(len(padded)), int(dimension), delay, limit, shortest, spans
+    lengths, windows = recurrence_bits.walk(
+        padded, _room(reach), int(dimension), delay, limit, shortest, spans
     )
     verticals = int(windows[0] - windows[1])
     laminar, found = float(windows[0] + (shortest - 1) * verticals), []
-    for (start, stop), count, histogram in zip(parts, above.tolist(), lengths, strict=True):
+    for (start, stop), histogram in zip(parts, lengths, strict=True):
         points = stop - start - reach
-        on_lines, entropy, longest = _describe_lines(histogram[: points + 2], count, shortest)
+        count, on_lines, entropy, longest = _describe_lines(histogram[: points + 1], shortest)
         rate, determinism = (2 * count + points) / points**2, on_lines / max(count, 1)
         found.append(
             Recurrence(

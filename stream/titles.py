@@ -28,7 +28,7 @@ def title(name: str) -> str:
     """Of a marker, a risk, or a kind of alarm, rhythm or fault."""
     if name.startswith("risk_"):
         return f"Risk elevated: {title(name.removeprefix('risk_'))}"
-    return TITLES.get(name, name.replace("_", " ").capitalize())
+    return TITLES.get(name) or name.replace("_", " ").capitalize()
 
 
 class Trend(NamedTuple):

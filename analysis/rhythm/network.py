@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..kernels import inner, vector_kernel
+from ..kernels import inner, lean_kernel, vector_kernel
 from ..lanes import SINGLE_LANES, at_least, load, multiply_add, store
 from ..network import check_inputs
 from .layout import OUTPUTS, forward, views
@@ -84,6 +84,26 @@ def _convolve(x: Floats, step: int, margin: int, blocks: Floats, channels: int, 
     return out[: len(x) * count]
 
 
+@lean_kernel
+def _less_largest(x: Floats) -> None:
+    for row in x:
+        largest = row[0]
+        for i in range(len(row)):
+            largest = max(largest, row[i])
+        for i in range(len(row)):
+            row[i] -= largest
+
+
+@lean_kernel
+def _as_shares(x: Floats) -> None:
+    for row in x:
+        total = np.float32(0)
+        for i in range(len(row)):
+            total += row[i]
+        for i in range(len(row)):
+            row[i] /= total
+
+
 def _in_blocks(matrix: Floats) -> Floats:
     """(blocks, rows, SINGLE_LANES), with zeros after the last column."""
     padded = np.pad(matrix, ((0, 0), (0, -matrix.shape[1] % SINGLE_LANES)))
@@ -114,10 +134,12 @@ class RhythmNetwork:
         return out.reshape(*leads, -1, channels)
 
     def softmax(self, x: Floats, axis: int) -> Floats:
-        odds = x - x.max(axis=axis, keepdims=True)
-        np.exp(odds, out=odds)
-        odds /= odds.sum(axis=axis, keepdims=True)
-        return np.asarray(odds)
+        odds = x.swapaxes(axis, -1).copy()
+        rows = odds.reshape(-1, odds.shape[-1])
+        _less_largest(rows)
+        np.exp(rows, out=rows)  # numpy's is vectorised, and numba's is not
+        _as_shares(rows)
+        return odds.swapaxes(axis, -1)
 
     def save(self) -> None:
         """Overwrites the shipped file."""
