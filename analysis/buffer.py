@@ -20,11 +20,16 @@ def _has_gap(data: Floats, start: int, stop: int) -> bool:
 
 
 @kernel
-def _put(samples: Floats, data: Floats, at: int) -> None:
+def _put(samples: Floats, data: Floats, at: int) -> bool:
+    """Returns whether the first row has a NaN."""
     for row in range(len(data)):
         target = data[row, at:]
         for i in range(len(samples)):
             target[i] = samples[i, row]
+    first, lacking = data[0, at:], False
+    for i in range(len(samples)):
+        lacking |= math.isnan(first[i])
+    return lacking
 
 
 @kernel
@@ -59,9 +64,9 @@ class SampleBuffer:
         self.end += count
         return used
 
-    def append(self, samples: Floats) -> None:
-        """Add a contiguous, writable (time, rows) block."""
-        _put(samples, self.data, self.grow(len(samples)))
+    def append(self, samples: Floats) -> bool:
+        """Add a contiguous, writable (time, rows) block. False if it surely has no gap."""
+        return _put(samples, self.data, self.grow(len(samples)))
 
     def window(self, start: int, stop: int) -> Floats:
         """A view that is valid until the next block."""

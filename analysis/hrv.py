@@ -11,7 +11,7 @@ import numpy as np
 
 from .arrays import Floats, mean
 from .filters import running_median
-from .kernels import inner_vector, vector_kernel
+from .kernels import inner_vector, slow, vector_kernel
 
 BANDS_HZ = {"vlf": (0.0033, 0.04), "lf": (0.04, 0.15), "hf": (0.15, 0.4)}
 _SHORTEST_S = {"vlf": 240, "lf": 100, "hf": 50}
@@ -53,6 +53,7 @@ def drop_outliers(rr_ms: Floats) -> Floats:
 
 
 @vector_kernel
+@slow
 def lomb(time_s: Floats, values: Floats, step_hz: float, count: int) -> Floats:
     """The periodogram at step_hz, 2 * step_hz and so on. Each phase is turned on from the last, to save sines."""
     turn_cos, turn_sin = np.empty(len(values)), np.empty(len(values))

@@ -155,7 +155,9 @@ def integrate(
         under_uv = count * (level_uv + rise_uv * (first + (count - 1) / 2))
         integrals[~bad, column] = (part_uv.sum(axis=1) - under_uv) / rate_hz
     if bad.any() and positions is not None:
-        integrals[bad] = _interpolate(positions[~bad], integrals[~bad], positions[bad], kernel="linear", degree=0)
+        integrals[bad] = _interpolate(
+            positions[~bad], integrals[~bad], positions[bad], kernel="linear", degree=0
+        )
     return IntegralMap(integrals[:, 0], integrals[:, 1], bad, bounds, baseline)
 
 

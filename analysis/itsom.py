@@ -12,7 +12,7 @@ import numpy as np
 
 from .arrays import Floats, Ints
 from .errors import NotMeasurable
-from .kernels import kernel
+from .kernels import kernel, slow
 from .lanes import product
 from .recurrence import standardise
 
@@ -36,6 +36,7 @@ class Itsom(NamedTuple):
 
 
 @kernel
+@slow
 def _compete(x: Floats, inputs: int, units: int, rate: float, epochs: int) -> Ints:
     """Weights are mixtures of frames, so only their products with the frames need to be followed."""
     hop = max(inputs // 4, 1)
@@ -43,7 +44,9 @@ def _compete(x: Floats, inputs: int, units: int, rate: float, epochs: int) -> In
     gram = np.empty((frames, frames))
     for row in range(frames):
         for column in range(row + 1):
-            gram[row, column] = gram[column, row] = product(x[row * hop :], x[column * hop : column * hop + inputs])
+            gram[row, column] = gram[column, row] = product(
+                x[row * hop :], x[column * hop : column * hop + inputs]
+            )
     products, norms = np.zeros((units, frames)), np.zeros(units)
     winners = np.empty(epochs * frames, np.int64)
     for step in range(len(winners)):

@@ -15,6 +15,8 @@ P = ParamSpec("P")
 R = TypeVar("R")
 
 _FREE_ORDER = {"reassoc", "contract", "nsz", "arcp"}
+_ALWAYS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_SLOW: set[Callable[..., Any]] = set()
 _MAKERS = {"empty", "zeros", "full", "copy"}  # of arrays
 
 
@@ -27,13 +29,21 @@ def _allocates(function: Callable[..., Any]) -> bool:
 
 
 def _compiled(function: Callable[P, R], **options: Any) -> Callable[P, R]:
-    options |= {"error_model": "numpy", "_nrt": _allocates(function)}
-    return cast(Callable[P, R], numba.njit(cache=True, nogil=True, no_cfunc_wrapper=True, **options)(function))
+    jit = numba.njit(cache=True, nogil=function in _SLOW, _nrt=_allocates(function), **_ALWAYS, **options)
+    return cast(Callable[P, R], jit(function))
 
 
 def _linked(function: Callable[P, R], **options: Any) -> Callable[P, R]:
-    options |= {"error_model": "numpy", "_nrt": _allocates(function)}
-    return cast(Callable[P, R], register_jitable(**options)(function))
+    return cast(Callable[P, R], register_jitable(_nrt=_allocates(function), **_ALWAYS, **options)(function))
+
+
+def slow(function: Callable[P, R]) -> Callable[P, R]:
+    """Put it under a kernel's decorator, and other threads run meanwhile.
+
+    A quick kernel keeps the interpreter, because getting that back from another thread can take a millisecond.
+    """
+    _SLOW.add(function)
+    return function
 
 
 def kernel(function: Callable[P, R]) -> Callable[P, R]:

@@ -57,15 +57,16 @@ def _turns_back(x: Floats, rate_hz: float, bounds: Bounds, limit: int) -> bool:
 def _ambiguity(
     levelled_uv: Floats, rate_hz: float, bounds: Bounds, search: TSearch, spread_ms: float
 ) -> str | None:
-    x, end = smooth(levelled_uv, _SMOOTHING_S * rate_hz), round(bounds.t_end)
+    peak, end = round(bounds.t_peak), round(bounds.t_end)
+    x = smooth(levelled_uv, _SMOOTHING_S * rate_hz)
     stop = min(max(search.stop, end + round(_SECOND_WAVE_S * rate_hz)), search.limit)
-    fall_uv = _rms(x[:, round(bounds.t_peak)] - x[:, end])
+    fall_uv, left_uv = _rms(x[:, peak] - x[:, end]), _rms(x[:, end])
     after_uv = _rms(x[:, end:stop] - x[:, end, None]).max(initial=0)
     if after_uv > _SECOND_WAVE_SHARE * fall_uv or _turns_back(x, rate_hz, bounds, search.limit):
         return "a second wave follows the T wave, and may be part of it"
-    if spread_ms > _LEADS_DIFFER_MS and _rms(x[:, end]) > _UNRETURNED_IF_LEADS_DIFFER * fall_uv:
+    if spread_ms > _LEADS_DIFFER_MS and left_uv > _UNRETURNED_IF_LEADS_DIFFER * fall_uv:
         return "the leads disagree on the end of the T wave"
-    if _rms(x[:, end]) > _UNRETURNED_SHARE * fall_uv:
+    if left_uv > _UNRETURNED_SHARE * fall_uv:
         return "the T wave does not return to the baseline"
     return None
 

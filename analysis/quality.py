@@ -47,7 +47,11 @@ def _background(x: Floats, lag: int) -> float:
     first = second = third = np.inf
     for piece in range(_PIECES):
         value = _roughness(x[piece * length : (piece + 1) * length], lag)
-        first, second, third = min(first, value), min(second, max(first, value)), min(third, max(second, value))
+        first, second, third = (
+            min(first, value),
+            min(second, max(first, value)),
+            min(third, max(second, value)),
+        )
         total += value
     return third if math.isfinite(total) else np.nan
 
@@ -70,7 +74,9 @@ def largest_swing(x: Floats, start: int, stop: int) -> float:
 
 
 @kernel
-def _assess(raw: Floats, start: int, stop: int, lag: int, monitoring: Floats, end: int, swings: Floats) -> Floats:
+def _assess(
+    raw: Floats, start: int, stop: int, lag: int, monitoring: Floats, end: int, swings: Floats
+) -> Floats:
     out = np.empty((4, len(raw)))
     for lead in range(len(raw)):
         second = monitoring[lead, end - MONITORING_RATE_HZ : end]
@@ -92,7 +98,9 @@ class LeadMeter:
         """Call once a second."""
         start, stop = raw.columns(raw.end - self._samples, raw.end)
         end = monitoring.end - monitoring.first
-        return LeadQuality(*_assess(raw.data, start, stop, self._lag, monitoring.data, end, self._swings_uv).tolist())
+        return LeadQuality(
+            *_assess(raw.data, start, stop, self._lag, monitoring.data, end, self._swings_uv).tolist()
+        )
 
 
 @vector_kernel

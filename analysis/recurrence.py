@@ -91,7 +91,11 @@ def _describe_lines(lengths: Ints, shortest: int) -> tuple[int, int, float, int]
         if count:
             recurrent, longest = recurrent + length * count, length
             if length >= shortest:
-                lines, points, weighted = lines + count, points + length * count, weighted + count * math.log(count)
+                lines, points, weighted = (
+                    lines + count,
+                    points + length * count,
+                    weighted + count * math.log(count),
+                )
     return recurrent, points, abs(math.log(lines) - weighted / lines) if lines else 0.0, longest
 
 

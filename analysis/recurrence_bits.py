@@ -9,7 +9,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from .arrays import Floats, Ints
-from .kernels import inner, kernel
+from .kernels import inner, kernel, slow
 
 WORD = 64
 AFTER = 3 * WORD  # NaN that must follow a series
@@ -145,7 +145,11 @@ def _fill_block(
         for i in range(count):
             at, row = i * WORD, np.uint64(done + i)
             # The usual dimension is given as a constant, so that its loop is unrolled.
-            bits = near(squares, at, 3, step, most) if dimension == 3 else near(squares, at, dimension, step, most)
+            bits = (
+                near(squares, at, 3, step, most)
+                if dimension == 3
+                else near(squares, at, dimension, step, most)
+            )
             block[(row & _TOP) * np.uint64(size) + (row >> np.uint64(6))] = bits
     for row in range(WORD):
         block[row * size + size - 1] = 0
@@ -189,6 +193,7 @@ def _count_stretches(block: Ints, offset: int, turn: int, lasts: Ints, work: Int
 
 
 @kernel
+@slow
 def walk(
     x: Floats, squares: Floats, dimension: int, delay: int, limit: float, shortest: int, spans: Ints
 ) -> tuple[Ints, Ints]:
@@ -216,6 +221,7 @@ def walk(
 
 
 @kernel
+@slow
 def density(x: Floats, cells: int, dimension: int, delay: int, limit: float) -> Ints:
     """Recurrent points in each square of 8 by 8. `cells` is a multiple of 8."""
     counts, squares = np.zeros((cells, cells), np.int64), np.empty(dimension * WORD, np.float32)

@@ -3,6 +3,7 @@
 import time
 import warnings
 from collections import Counter
+from functools import partial
 
 import neurokit2
 import numpy as np
@@ -31,6 +32,7 @@ from hrecg.study.recordings.folders import records_in
 from hrecg.study.shipped.annotated import read_annotated
 
 RATE_HZ = 2000
+ROUNDS = 5
 STAGES = {
     "trigger": [(QrsTrigger, "score")],
     "beat labels": [(Labeller, "label")],
@@ -92,23 +94,26 @@ def whole_engine():
     records = real_records()
     duration_s = sum(map(len, records)) / RATE_HZ
 
-    def ours(block_s=1.0):
-        for samples in records:
-            run(samples, RATE_HZ, XYZ, block_s)
-
-    def peer():
+    def peer(samples):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            for lead in (lead for samples in records for lead in samples.T):
+            for lead in samples.T:
                 neurokit2.ecg_process(lead / 1000, sampling_rate=RATE_HZ)
+
+    def ours(samples, block_s=1.0):
+        run(samples, RATE_HZ, XYZ, block_s)
 
     actions = {
         "hrecg, 1 s blocks": ours,
-        "hrecg, 40 ms blocks": lambda: ours(0.04),
+        "hrecg, 40 ms blocks": partial(ours, block_s=0.04),
         "NeuroKit2 ecg_process, each of the three leads": peer,
     }
-    # In turns, so that a busy minute slows them all alike.
-    seconds = np.min([[best_seconds(action, 1) for action in actions.values()] for _ in range(2)], axis=0)
+    # In turns, record by record, so that a busy moment slows them all alike. The median of the rounds counts.
+    rounds_s = [
+        [[best_seconds(partial(action, samples), 1) for action in actions.values()] for samples in records]
+        for _ in range(ROUNDS)
+    ]
+    seconds = np.median(rounds_s, axis=0).sum(axis=0)
     table(
         f"{len(records)} PTB records of XYZ at 2 kHz, {duration_s:.0f} s in all, with every marker and model",
         ("Code", "Times real time", "Times the peer"),
@@ -117,7 +122,7 @@ def whole_engine():
             for name, s in zip(actions, seconds, strict=True)
         ],
     )
-    table("Where the engine's time goes", ("Stage", "Share"), stage_shares(ours))
+    table("Where the engine's time goes", ("Stage", "Share"), stage_shares(lambda: [*map(ours, records)]))
     torso = Heart("torso").read(120_000)[:, [*range(117), 20, 60, 100]]
     seconds = best_seconds(lambda: run(torso, 1000, [f"L{n}" for n in range(120)], 0.02), 2)
     print(f"120 simulated leads at 1 kHz, in 20 ms blocks: {seconds / 120:.1%} of a core")

@@ -107,20 +107,23 @@ class NoiseGate:
 
 
 @kernel
-def _accumulate(totals: Floats, total_weights: Floats, beat: Floats, weights: Floats) -> None:
-    for lead in range(len(totals)):
-        if weights[lead] != 0:
-            total_weights[lead] += weights[lead]
-            sums, source = totals[lead], beat[lead]
+def _accumulate(
+    totals: Floats, total_weights: Floats, part: int, beats: Floats, weights: Floats, slot: int, sign: int
+) -> None:
+    for lead in range(weights.shape[1]):
+        weight = sign * weights[slot, lead]
+        if weight != 0:
+            total_weights[part, lead] += weight
+            sums, source = totals[part, lead], beats[slot, lead]
             for i in range(len(sums)):
-                sums[i] += weights[lead] * source[i]
+                sums[i] += weight * source[i]
 
 
 @kernel
-def _store(beat: Floats, noise: Floats, kept: Floats, weights: Floats) -> None:
-    for lead in range(len(kept)):
-        weights[lead] = 1 / noise[lead] ** 2 if noise[lead] > 0 else 0.0
-        target, source = kept[lead], beat[lead]
+def _store(beat: Floats, noise: Floats, beats: Floats, weights: Floats, slot: int) -> None:
+    for lead in range(weights.shape[1]):
+        weights[slot, lead] = 1 / noise[lead] ** 2 if noise[lead] > 0 else 0.0
+        target, source = beats[slot, lead], beat[lead]
         for i in range(len(target)):
             target[i] = source[i]
 
@@ -186,7 +189,7 @@ class SlidingAverage:
         self._current: Average | None = None
 
     def __len__(self) -> int:
-        return min(self._added, len(self._beats)) + sum(batch.beats for batch in self._older)
+        return min(self._added, len(self._part_of)) + sum([batch.beats for batch in self._older])
 
     @property
     def noise_uv(self) -> float:
@@ -206,9 +209,8 @@ class SlidingAverage:
             self._leave_window(slot)
         # The turn shifts with each round, so that alternans or breathing cannot fall in step with the parts.
         part = self._part_of[slot] = (self._added + self._added // PARTS) % PARTS
-        kept_uv, own_weights = self._beats[slot], self._weights[slot]
-        _store(beat_uv, noise_uv, kept_uv, own_weights)
-        _accumulate(totals[part], weights[part], kept_uv, own_weights)
+        _store(beat_uv, noise_uv, self._beats, self._weights, slot)
+        _accumulate(totals, weights, part, self._beats, self._weights, slot, 1)
         self._added, self._current = self._added + 1, None
         while self._older and (
             len(self) > self.max_beats or self._is_quiet_without(self._older[0].parts.weights)
@@ -221,14 +223,14 @@ class SlidingAverage:
         return _variance_without(self._parts.weights, weights) <= self.noise_target_uv**2
 
     def _leave_window(self, slot: int) -> None:
-        part, beat_uv, weights = self._part_of[slot], self._beats[slot], self._weights[slot]
-        if not self._older and (not self._batch_beats or self._is_quiet_without(weights[None])):
-            _accumulate(self._parts.totals[part], self._parts.weights[part], beat_uv, -weights)
+        leaving = self._part_of[slot], self._beats, self._weights, slot
+        if not self._older and (not self._batch_beats or self._is_quiet_without(self._weights[slot][None])):
+            _accumulate(*self._parts, *leaving, -1)
             return
         if not self._older or self._older[-1].beats == self._batch_beats:
             self._older.append(_Batch(0, Parts._make(map(np.zeros_like, self._parts))))
         beats, parts = self._older[-1]
-        _accumulate(parts.totals[part], parts.weights[part], beat_uv, weights)
+        _accumulate(*parts, *leaving, 1)
         self._older[-1] = _Batch(beats + 1, parts)
 
     def current(self) -> Average:

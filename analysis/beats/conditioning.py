@@ -44,7 +44,15 @@ _STATE = np.dtype(
 
 @kernel
 def _condition(
-    signal: Floats, start: int, stop: int, ratio: float, bridge: int, flat: int, state: Records, out: Floats, at: int
+    signal: Floats,
+    start: int,
+    stop: int,
+    ratio: float,
+    bridge: int,
+    flat: int,
+    state: Records,
+    out: Floats,
+    at: int,
 ) -> int:
     column = at
     for lead in range(len(signal)):
@@ -121,7 +129,15 @@ class Conditioner:
         most = self._most_steps(stop - start)
         at = self.monitoring.grow(most)
         count = _condition(
-            signal_uv, start, stop, self._ratio, self._bridge, self._flat, self._state, self.monitoring.data, at
+            signal_uv,
+            start,
+            stop,
+            self._ratio,
+            self._bridge,
+            self._flat,
+            self._state,
+            self.monitoring.data,
+            at,
         )
         self.monitoring.end -= most - count
         return count

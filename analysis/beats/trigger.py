@@ -99,7 +99,9 @@ class QrsTrigger:
         if not len(candidates := self.score(signal_uv, start, stop)):
             return []
         return [
-            Triggered(step, score, self.alive(i)) for i, (step, score) in enumerate(candidates.tolist()) if score > 0
+            Triggered(step, score, self.alive(i))
+            for i, (step, score) in enumerate(candidates.tolist())
+            if score > 0
         ]
 
     def count_as_missing(self, samples: int) -> None:

@@ -42,7 +42,9 @@ _FEWEST_FRAMES = 3.0  # by weight
 _OFFSETS_HZ = np.linspace(-0.6, 0.6, 25)  # the grid strays by 0.2 Hz, and a recorder's clock adds to that
 _HARMONICS = np.arange(1, _HIGHEST_HZ // min(MAINS_HZ) + 1)
 # (lines, 2, offsets): the cosine and sine by which a harmonic at each offset turns back from one frame to the next.
-_ANGLES = -2 * np.pi * _FRAME_STEP_S * np.outer(_HARMONICS, np.pad(_OFFSETS_HZ, (0, -len(_OFFSETS_HZ) % LANES)))
+_ANGLES = (
+    -2 * np.pi * _FRAME_STEP_S * np.outer(_HARMONICS, np.pad(_OFFSETS_HZ, (0, -len(_OFFSETS_HZ) % LANES)))
+)
 _STEERING = np.stack([np.cos(_ANGLES), np.sin(_ANGLES)], axis=1)
 _FREQUENCY_MEMORY = 0.6  # from one beat to the next: weak hum needs several beats to show its frequency
 _TERMS = 4
@@ -77,12 +79,20 @@ def _frame_weights(beats_s: Floats) -> Floats:
 
 @inner_vector
 def _demodulate_lead(
-    x: Floats, centres: Ints, reach: int, weights: Floats, taps: Floats, turns: Phasors, folded: Floats, out: Phasors
+    x: Floats,
+    beat: int,
+    centres: Ints,
+    reach: int,
+    weights: Floats,
+    taps: Floats,
+    turns: Phasors,
+    folded: Floats,
+    out: Phasors,
 ) -> None:
     even, odd, width = folded[0], folded[1], taps.shape[2]
     for i in range(len(weights)):
         if weights[i] > 0:
-            frame = x[centres[i] - reach :]
+            frame = x[beat + centres[i] - reach :]
             level = 2 * frame[0]  # single precision cannot carry an electrode's offset as well
             for k in range(reach + 1):
                 before, after = frame[k], frame[np.uint64(2 * reach - k)]
@@ -98,14 +108,19 @@ def _demodulate_lead(
 
 
 @vector_kernel
-def _demodulate(x: Floats, centres: Ints, reach: int, weights: Floats, taps: Floats, turns: Phasors) -> Phasors:
+def _demodulate(
+    x: Floats, beat: int, centres: Ints, reach: int, weights: Floats, taps: Floats, turns: Phasors
+) -> Phasors:
     """(lines, leads, frames). A frame that is left out or lacks a sample is zero.
 
     `taps` is (lines, 2, samples up to a frame's centre): the real part, which is even, and the odd imaginary one.
     """
-    frames, folded = np.zeros((len(turns), len(x), len(weights)), np.complex128), np.zeros((2, taps.shape[2]), np.float32)
+    frames, folded = (
+        np.zeros((len(turns), len(x), len(weights)), np.complex128),
+        np.zeros((2, taps.shape[2]), np.float32),
+    )
     for lead in range(len(x)):
-        _demodulate_lead(x[lead], centres, reach, weights, taps, turns, folded, frames[:, lead])
+        _demodulate_lead(x[lead], beat, centres, reach, weights, taps, turns, folded, frames[:, lead])
     return frames
 
 
@@ -120,7 +135,10 @@ def _steered_power(frames: Phasors, weights: Floats, turns: Floats, out: Floats)
             value = frames[np.uint64(i)]
             x, y = weights[np.uint64(i)] * value.real, weights[np.uint64(i)] * value.imag
             real, last_real = multiply_add(twice, real, multiply_add(-1.0, last_real, x)), real
-            imaginary, last_imaginary = multiply_add(twice, imaginary, multiply_add(-1.0, last_imaginary, y)), imaginary
+            imaginary, last_imaginary = (
+                multiply_add(twice, imaginary, multiply_add(-1.0, last_imaginary, y)),
+                imaginary,
+            )
         minus_cosine, minus_sine = multiply_add(-1.0, cosine, 0.0), multiply_add(-1.0, sine, 0.0)
         real = multiply_add(minus_sine, last_imaginary, multiply_add(minus_cosine, last_real, real))
         imaginary = multiply_add(sine, last_real, multiply_add(minus_cosine, last_imaginary, imaginary))
@@ -299,7 +317,9 @@ def _frame_tables(mains_hz: int, rate_hz: float) -> tuple[Ints, int, Floats, Pha
     bell = np.exp(-0.5 * (time_s / _FRAME_SD_S) ** 2)
     taps = tones(time_s, 2 * bell / bell.sum(), mains_hz * numbers.astype(float))[: reach + 1].T
     taps[:, reach] /= 2  # folding counts the centre twice
-    taps = np.pad(np.stack([taps.real, taps.imag], axis=1), ((0, 0), (0, 0), (0, -(reach + 1) % SINGLE_LANES)))
+    taps = np.pad(
+        np.stack([taps.real, taps.imag], axis=1), ((0, 0), (0, 0), (0, -(reach + 1) % SINGLE_LANES))
+    )
     turns = np.exp(-2j * np.pi * mains_hz * np.outer(numbers, centres / rate_hz))
     return centres, reach, np.ascontiguousarray(taps, np.float32), turns
 
@@ -323,7 +343,7 @@ class _Mains:
         ):
             return
         self._fits += 1
-        frames = _demodulate(signal_uv, centre + self._centres, self._reach, weights, self._taps, self._turns)
+        frames = _demodulate(signal_uv, centre, self._centres, self._reach, weights, self._taps, self._turns)
         offset_hz = _follow_frequency(frames, weights, _STEERING, self._likelihood)
         envelopes = _envelopes(frames, weights, offset_hz, self._clarity, 1 / min(self._fits, _CLARITY_BEATS))
         frequency_hz, step_s = self._mains_hz + offset_hz, 1 / self._rate_hz

@@ -30,10 +30,12 @@ class Repairer:
         self._edges = edges.EdgeFinder(rate_hz)
         self.most_held = max(self.pulses.reach, self.dropouts.zeros_reach) + 1
         self._released = self._searched = 0
+        self.whole_from = 0  # `source` has no gap after this sample
 
     def process(self, samples_uv: Floats) -> Iterator[Released]:
         """Take a (samples, leads) block. Use each piece before the next: until then, `raw` before it is unchanged."""
-        self.source.append(samples_uv)
+        if self.source.append(samples_uv):
+            self.whole_from = self.source.end
         self.raw.append(samples_uv)
         end = self.source.end
         while True:

@@ -106,7 +106,9 @@ class XyzCheck:
     def find(self, coarse_uv: Floats, rr_ms: float, known: Finding | None, margin: float) -> Finding | None:
         """`known` stays until the beat speaks against it. A change needs `margin` more evidence than usual."""
         return (
-            known if math.isnan(sum(coarse_uv[:, 0].tolist())) else self._weigher.find(coarse_uv, rr_ms, known, margin)
+            known
+            if math.isnan(sum(coarse_uv[:, 0].tolist()))
+            else self._weigher.find(coarse_uv, rr_ms, known, margin)
         )
 
 

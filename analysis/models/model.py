@@ -4,6 +4,7 @@ import json
 import math
 from collections.abc import Mapping, Sequence
 from functools import cache, cached_property
+from operator import lt
 from pathlib import Path
 from typing import Annotated, Any, Final, Literal
 
@@ -37,22 +38,25 @@ class Input(Struct, forbid_unknown_fields=True, omit_defaults=True, dict=True):
         return self.name.partition(".")[0]
 
     @cached_property
-    def _bounds(self) -> tuple[Floats, Floats]:
+    def _bounds(self) -> tuple[list[float], list[float]]:
         low, high = np.array(self.low), np.array(self.high)
         margin = np.maximum(high - low, 0.05 * np.abs(high))
-        return low - margin, high + margin
+        return (low - margin).tolist(), (high + margin).tolist()
 
-    def far_outside(self, values: Floats) -> Flags:
-        """For each row: beyond the training range by more than that range's own width."""
-        outside = (values < self._bounds[0]) | (values > self._bounds[1])
-        return np.asarray(outside.sum(axis=-1) > _MOST_OUTSIDE * len(self.low))
+    def _is_far_outside(self, values: list[float]) -> bool:
+        """Beyond the training range by more than that range's own width."""
+        lows, highs = self._bounds
+        return sum(map(lt, values, lows)) + sum(map(lt, highs, values)) > _MOST_OUTSIDE * len(lows)
+
+    def far_outside(self, rows: Floats) -> Flags:
+        return np.array([self._is_far_outside(row) for row in rows.tolist()], bool)
 
     def read(self, marker: Any) -> list[float]:
         """From its marker's result. Raises `NotMeasurable` if the model does not cover the values."""
         values = read_input(self.name, self.leads, marker)
         if len(values) != len(self.low):
             raise NotMeasurable(f"{self.name} has {len(values)} values, and the model takes {len(self.low)}")
-        if self.far_outside(np.array(values)):
+        if self._is_far_outside(values):
             shown = f" at {values[0]:.3g}" * (len(values) == 1)
             raise NotMeasurable(f"{self.name}{shown} is far outside what the model was trained on")
         return values

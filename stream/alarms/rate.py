@@ -92,6 +92,6 @@ class RateAlarms:
         )
 
     def tick(self, now_s: float, *, overruled: bool) -> None:
-        for kind, seen_s in self._seen_s.items() if self._board.active else ():
+        for kind, seen_s in self._seen_s.items():
             if overruled or now_s > seen_s + limits.EXTREME_CLEAR_S:
                 self._board.end(kind, now_s)

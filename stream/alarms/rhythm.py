@@ -33,7 +33,8 @@ class RhythmAlarms:
         self._ventricular.tick(now_s)
         if not self._ventricular.active:
             self._asystole.tick(now_s)
-        self._rate.tick(now_s, overruled=self._overruled())
+        if self._board.active:
+            self._rate.tick(now_s, overruled=self._overruled())
 
     def finish(self, now_s: float) -> None:
         self._ventricular.finish(now_s)

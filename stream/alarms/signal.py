@@ -28,6 +28,8 @@ class SignalAlarms:
     def tick(self, now_s: float) -> None:
         quality = self._quality
         self.check_losses(now_s)
+        if not (self._board.active or self._since_s or any(quality.dead)):
+            return
         if now_s > self._lost_s + limits.SAMPLES_LOST_HOLD_S:
             self._board.end("samples_lost", now_s)
         off = quality.names(quality.dead) if any(quality.dead) and not quality.in_gap else None

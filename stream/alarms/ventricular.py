@@ -58,7 +58,7 @@ class VentricularAlarms:
     def tick(self, now_s: float) -> None:
         if self._undecided and now_s > self._seen_s + limits.RUN_PAUSE_S:
             self._raise_vt(self._undecided, now_s)
-        if now_s > self._seen_s + limits.UNREADABLE_CLEAR_S:
+        if self._board.active and now_s > self._seen_s + limits.UNREADABLE_CLEAR_S:
             self._end(now_s)
 
     def finish(self, now_s: float) -> None:

@@ -224,7 +224,10 @@ class Engine:
             )
         tick = self._tick_samples
         first = tick - self.tracker.raw.end % tick
-        return [samples_uv[:first], *[samples_uv[start : start + tick] for start in range(first, len(samples_uv), tick)]]
+        return [
+            samples_uv[:first],
+            *[samples_uv[start : start + tick] for start in range(first, len(samples_uv), tick)],
+        ]
 
     def _feed_piece(self, piece_uv: Floats) -> list[Event | Job]:
         out: list[Event | Job] = [*self._follow(self.tracker.process(piece_uv))]

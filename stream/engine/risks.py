@@ -150,7 +150,9 @@ class RiskScorer:
         self._markers: dict[str, Result] = {}
         # Leads that the source lacks will never come, so there is no point in showing progress.
         self._impossible = {
-            model.name: score(model, dict.fromkeys(model.markers, Result(status="unavailable", reason=reason)))
+            model.name: score(
+                model, dict.fromkeys(model.markers, Result(status="unavailable", reason=reason))
+            )
             for model in self.models
             if leads and (reason := _never_possible(model, leads))
         }

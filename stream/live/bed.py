@@ -204,7 +204,7 @@ class LiveBed:
         if failed:
             return
         if taken and publisher.connection.connected:
-            raise BrokerError(publisher.explain_refusal())
+            raise BrokerError(publisher.echo.explain())
         if not publisher.connection.ever_connected and not self._stop.is_set():
             raise BrokerError(
                 f"never reached {publisher.broker}: check that the broker runs, and its address"

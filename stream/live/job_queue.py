@@ -5,16 +5,13 @@ import time
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Executor
+from itertools import takewhile
 
 from ..engine.scheduler import Job
 from ..messages import Update
 
 _MOST_JOBS = 32  # about three of each marker
 _PAUSE_S = 0.01  # longer than an alarm takes to leave
-
-
-def _run_all(jobs: list[Job]) -> list[Update]:
-    return [job.run() for job in jobs]
 
 
 class JobQueue:
@@ -48,6 +45,9 @@ class JobQueue:
         """Start the next job a little later, so that an alarm need not share the interpreter on its way out."""
         self._pausing = True
 
+    def _run_until_paused(self, jobs: list[Job]) -> list[Update]:
+        return [job.run() for job in takewhile(lambda _: not self._pausing, jobs)]
+
     async def work(self, take: Callable[[Update], None]) -> None:
         """Runs the jobs in order, for ever."""
         loop = asyncio.get_running_loop()
@@ -59,7 +59,9 @@ class JobQueue:
                 # All at once: each trip to the worker takes turns of the loop, which are slow in a crowded process.
                 jobs, self._started_s = list(self._jobs), time.monotonic()
                 self._jobs.clear()
-                for update in await loop.run_in_executor(self._worker, _run_all, jobs):
+                updates = await loop.run_in_executor(self._worker, self._run_until_paused, jobs)
+                self._jobs.extendleft(reversed(jobs[len(updates) :]))
+                for update in updates:
                     take(update)
             self._started_s = None
             self._busy.clear()

@@ -229,7 +229,7 @@ class Run:
         warnings = [
             *self._info.warnings,
             self._plan.source.warning,
-            self._publisher.refusal,
+            self._publisher.echo.warning,
             self._outbox.file and self._outbox.file.fault,
         ]
         if (recorder := self.recording.recorder) and recorder.clipped:

@@ -98,9 +98,7 @@ class HrvMarker(Marker):
 
     def _ectopy(self) -> HrvResult:
         recent = [counts for minute, counts in self._minutes if minute > self.inputs.now_s // 60 - 60]
-        counted_ms, ventricular, early = (
-            sum(counts[key] for counts in recent) for key in ("ms", "V", "S")
-        )
+        counted_ms, ventricular, early = (sum(counts[key] for counts in recent) for key in ("ms", "V", "S"))
         if counted_ms < _LEAST_ECTOPY_MS:
             return HrvResult()
         per_hour = 3_600_000 / counted_ms
@@ -117,7 +115,9 @@ class HrvMarker(Marker):
         now_s = self.inputs.now_s
         self._forget_before(now_s)
         episodes = self.inputs.rhythms.episodes()
-        whole = [each for each in self._segments if each[0] < now_s // SEGMENT_S and each[1] > LEAST_SEGMENT_MS]
+        whole = [
+            each for each in self._segments if each[0] < now_s // SEGMENT_S and each[1] > LEAST_SEGMENT_MS
+        ]
         if episodes:
             from_s = SEGMENT_S * np.array([number for number, *_ in whole])
             whole = list(compress(whole, ~during(episodes, from_s, from_s + SEGMENT_S)))

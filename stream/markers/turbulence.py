@@ -42,7 +42,9 @@ def turbulence_result(
     needed, tachograms = settings.min_ectopic_beats, [row for _, row in found]
     if tachograms:
         ends_s = np.array([time_s for time_s, _ in found])
-        tachograms = list(compress(tachograms, ~during(episodes, ends_s - np.sum(tachograms, axis=1) / 1000, ends_s)))
+        tachograms = list(
+            compress(tachograms, ~during(episodes, ends_s - np.sum(tachograms, axis=1) / 1000, ends_s))
+        )
     if not tachograms:
         raise Learning(0, needed, _UNIT, None)
     measured = turbulence.measure(np.array(tachograms))

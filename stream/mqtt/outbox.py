@@ -31,7 +31,7 @@ class Outbox:
         self._sent: dict[StoredMessage, int] = {}  # in which round it first was
         self._held = deque[tuple[float, StoredMessage]]()
         self._done: set[StoredMessage] = set()  # but still in the file
-        self._round = 0
+        self.round = 0
         self._changed, self.was_read = asyncio.Event(), asyncio.Event()
 
     def __len__(self) -> int:
@@ -64,12 +64,12 @@ class Outbox:
         """To be sent now."""
         if message := next(iter(self._unsent), None):
             del self._unsent[message]
-            self._sent.setdefault(message, self._round)
+            self._sent.setdefault(message, self.round)
         return message
 
-    def overdue(self) -> list[StoredMessage]:
-        """What the broker has taken, and not passed on."""
-        return [message for message, sent in self._sent.items() if self._round >= sent + OVERDUE_ROUNDS]
+    def overdue(self, round_number: int) -> list[StoredMessage]:
+        """What the broker had taken well before this round, and has not passed on."""
+        return [message for message, sent in self._sent.items() if round_number >= sent + OVERDUE_ROUNDS]
 
     def confirm(self, suffix: str, payload: bytes) -> bool:
         """The broker has passed this on. False if it was not waiting."""
@@ -77,19 +77,19 @@ class Outbox:
             (each for each in self._sent if (each.suffix, each.payload) == (suffix, payload)), None
         )
         if message:
-            was_refused = self._round >= self._sent[message] + OVERDUE_ROUNDS
+            was_refused = self.round >= self._sent[message] + OVERDUE_ROUNDS
             self._remove(message)
             self._held.append((time.monotonic(), message))
-            for other in self.overdue() if was_refused else ():
+            for other in self.overdue(self.round) if was_refused else ():
                 del self._sent[other]
                 self._queue(other)
         return bool(message)
 
     def count_round(self) -> None:
         """The broker is up. Of what it has refused, the oldest on each topic is tried again."""
-        self._round += 1
-        if self._round % _RETRY_ROUNDS == 0:
-            for message in {each.suffix: each for each in reversed(self.overdue())}.values():
+        self.round += 1
+        if self.round % _RETRY_ROUNDS == 0:
+            for message in {each.suffix: each for each in reversed(self.overdue(self.round))}.values():
                 self._queue(message)
         self.release(_HOLD_S)
 

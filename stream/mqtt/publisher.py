@@ -18,7 +18,8 @@ from ..tasks import first_of
 from .broker import Broker
 from .client import Client
 from .connection import Connection
-from .outbox import OVERDUE_ROUNDS, Outbox
+from .echo import Echo
+from .outbox import Outbox
 from .outbox_file import StoredMessage
 from .ownership import Ownership
 
@@ -56,9 +57,9 @@ class Publisher:
         self._own_runs = deque[str](maxlen=_KEPT_RUNS)
         self._retained: dict[str, bytes] = {}
         self._foreign: set[str] = set()  # topics that hold another run's message
-        self._in_flight = self._unheard_statuses = 0
+        self._in_flight = 0
         self._ended_in_order = False
-        self.refusal: str | None = None
+        self.echo = Echo(bed, broker, outbox)
         self.begin_run()
 
     def begin_run(self) -> None:
@@ -135,13 +136,7 @@ class Publisher:
 
     async def hear_back(self, timeout_s: float) -> bool:
         """After `flush`: wait until the broker has passed on the status and the outbox."""
-        return await self._wait(lambda: not (self._unheard_statuses or len(self._outbox)), timeout_s)
-
-    def explain_refusal(self) -> str:
-        return (
-            f"{self.broker} takes the messages of {self.bed} but does not pass them on: its ACL must let this login "
-            f"read and write {messages.topic(self.bed, '#')}"
-        )
+        return await self._wait(lambda: self.echo.is_complete, timeout_s)
 
     async def wait_until_claimed(self) -> None:
         """Or until the broker has proved to be away."""
@@ -175,7 +170,8 @@ class Publisher:
     async def _session(self, client: Client) -> None:
         """It ends with its run, because the last will names that."""
         self._outbox.rewind(broker_may_have_restarted=not self._ended_in_order)
-        self._ended_in_order, self._unheard_statuses = False, 0
+        self._ended_in_order = False
+        self.echo.begin_connection()
         try:
             await first_of(self._listen(client), self._send_all(client), self._run_changed.wait())
         finally:
@@ -229,7 +225,7 @@ class Publisher:
 
     def _take_status(self, payload: bytes) -> None:
         if any(run.encode() in payload for run in self._own_runs):
-            self._unheard_statuses = 0
+            self.echo.hear(payload)
         else:
             self.ownership.meet(payload, self.run)
             self._retain_all_again()  # the other may have cleared or replaced it
@@ -263,20 +259,12 @@ class Publisher:
             while self._waiting and ("status" in self._waiting or not self._outbox.has_unsent.is_set()):
                 suffix = "status" if "status" in self._waiting else next(iter(self._waiting))
                 del self._waiting[suffix]
-                self._unheard_statuses += suffix == "status"
+                if suffix == "status":
+                    self.echo.expect(self._retained[suffix])
                 await self._publish(client, suffix, self._retained[suffix], retain=True)
                 if suffix == "status":
-                    self._count_round()
-
-    def _count_round(self) -> None:
-        """MQTT 3.1.1 has no refusal: a broker confirms what its ACL denies, and drops it."""
-        self._outbox.count_round()
-        refused = self._unheard_statuses > OVERDUE_ROUNDS or self._outbox.overdue()
-        if refused and not self.refusal:
-            log.error("%s. Its alarms wait in the outbox", self.explain_refusal())
-        self.refusal = (
-            "the broker does not pass on some of this bed's messages: check its ACL" if refused else None
-        )
+                    self._outbox.count_round()
+                    self.echo.check()
 
     async def _send_together(self, client: Client, batch: list[tuple[str, bytes]]) -> None:
         """One by one, each would take several turns of the loop, and in a crowded process those are slow."""

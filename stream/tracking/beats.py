@@ -3,9 +3,9 @@
 import math
 import statistics
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
-from itertools import islice
+from itertools import chain, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -130,13 +130,13 @@ class BeatTracker:
             for found in self._trigger.beats(self.raw.data, start, stop):
                 yield from self._take(found)
 
-    def tick(self) -> Iterator[TrackedBeat | Reading]:
+    def tick(self) -> Iterable[TrackedBeat | Reading]:
         """Call a few times a second, so that the rhythm is read also while the trigger finds nothing."""
         end = self.monitoring.end
-        if self._schedule.is_due(end) and (reading := self._read(end)):
-            self._schedule.interrupt()
-            yield from self._recover(reading, end)
-            yield reading
+        if not (self._schedule.is_due(end) and (reading := self._read(end))):
+            return ()
+        self._schedule.interrupt()
+        return chain(self._recover(reading, end), [reading])
 
     def finish(self) -> Iterator[Reading]:
         """The signal has ended, and a run in its last moments has not been read yet."""
@@ -281,20 +281,23 @@ class BeatTracker:
             heart_rate_bpm=self._rate_bpm(time_s, rr_s) if rr_s else None,
             doubtful=bool(labelled.doubt > _NOISY_DOUBT),
         )
+        beat = TrackedBeat(event, labelled, alignment, follows_sinus, known_s, qrs_uv, verdict.paced)
+        self._remember(beat)
+        return beat
+
+    def _remember(self, beat: TrackedBeat) -> None:
+        event, qrs_uv = beat.event, beat.qrs_uv
+        self.recent.append(beat)
         if event.rr_ms:
             self._unbroken_ms.appendleft(event.rr_ms)
         else:
             self._unbroken_ms.clear()
-        if alignment.matches or verdict.paced:
+        if beat.alignment.matches or beat.paced:
             self.usual_qrs_uv = 0.9 * (self.usual_qrs_uv or qrs_uv) + 0.1 * qrs_uv
-        self.recent.append(
-            TrackedBeat(event, labelled, alignment, follows_sinus, known_s, qrs_uv, verdict.paced)
-        )
-        self._sizes_uv.append(qrs_uv if verdict.label != "Q" or verdict.paced else None)
+        self._sizes_uv.append(qrs_uv if event.label != "Q" or beat.paced else None)
         known_uv = [size_uv for size_uv in self._sizes_uv if size_uv is not None]
         enough = len(known_uv) >= _AMPLITUDE_FEWEST_BEATS
         self.amplitude_problem = implausible_amplitude(statistics.median(known_uv)) if enough else None
-        return self.recent[-1]
 
     def _rate_bpm(self, time_s: float, rr_s: float) -> float | None:
         """Over the last eight intervals, or as many as ten seconds hold."""

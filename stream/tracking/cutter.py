@@ -109,14 +109,15 @@ class BeatCutter:
             return SettledBeat(event, shape, "after_other")
         if not beat.alignment.matches:
             return SettledBeat(event, shape, "shape")
-        # Where clipping lasts, its fault withholds what it falsifies, and the intervals can still be measured.
-        leads_uv = self._cut(beat, clipped > self._clipping.lasting)
+        leads_uv = self._cut(beat, clipped)
         next_s = following.event.time_s - event.time_s if following else np.inf
         early = following and following.event.label != "N"
 
         cause, xyz_uv, xyz_noise_uv = None, None, None
         if self.xyz_map and next_s > XYZ_AFTER_S + 0.04:
-            xyz_uv = shaping.combine(leads_uv, self.xyz_map.rows, self.xyz_map.matrix, clipped, self._xyz_length)
+            xyz_uv = shaping.combine(
+                leads_uv, self.xyz_map.rows, self.xyz_map.matrix, clipped, self._xyz_length
+            )
             xyz_noise_uv = self._xyz_gate.measure(xyz_uv)
             if math.isnan(sum(xyz_noise_uv.tolist())):
                 cause = "noise" if np.isfinite(xyz_uv[:, 0]).all() else "lead"
@@ -136,8 +137,8 @@ class BeatCutter:
             return SettledBeat(event, shape, cause, None, None, xyz_uv, xyz_noise_uv, st_t_uv)
         return SettledBeat(event, shape, cause, leads_uv, noise_uv, xyz_uv, xyz_noise_uv, st_t_uv)
 
-    def _cut(self, beat: TrackedBeat, bad: Flags) -> Floats:
-        """The aligned beat, without hum or offset. A lead that is `bad`, dead or lacks a sample in it is NaN."""
+    def _cut(self, beat: TrackedBeat, clipped: Flags) -> Floats:
+        """The aligned beat, without hum or offset. A lead that is clipped, dead or lacks a sample in it is NaN."""
         time_s, reach = beat.event.time_s, self._reach
         first = round(beat.alignment.position) - reach
         raw = self._tracker.raw
@@ -155,7 +156,8 @@ class BeatCutter:
             check.take(leads_uv, self.st_t_rows, skipped, without_hum=self._subtract_hum)
             check.take(other_uv, every_row(len(other_uv)), 0, without_hum=not self._subtract_hum)
             check.end_beat(time_s)
-        shaping.level(leads_uv, self._pr[1], lacking | bad)
+        # Where clipping lasts, its fault withholds what it falsifies, and the intervals can still be measured.
+        shaping.level(leads_uv, self._pr[1], lacking, clipped, self._clipping.lasting)
         return leads_uv
 
     def _st_t(self, leads_uv: Floats) -> Floats:

@@ -42,10 +42,10 @@ class ClippingReport:
 
     def check(self, time_s: float) -> Flags:
         """The leads in which the settled beat at this time is clipped."""
-        start, stop, pr = (
+        start, stop, pr = [
             round(max(time_s + offset_s, 0) * self._rate_hz) - self._raw.first
             for offset_s in (-BEFORE_S, AFTER_S, -_PR_S)
-        )
+        ]
         clipped = self._finder.check(self._raw.data, start, stop, pr)
         self._clean_beats = 0 if any(clipped.tolist()) else self._clean_beats + 1
         if self._clean_beats <= _CLIPPING_BEATS:

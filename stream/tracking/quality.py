@@ -80,7 +80,7 @@ class SignalQuality:
     def _find_marked_gaps(self) -> list[Gap]:
         source, is_open = self._tracker.repairer.source, self._gap_start is not None
         start, self._searched = self._searched, source.end
-        if not is_open and not source.has_gap(start, self._searched):
+        if not is_open and start >= self._tracker.repairer.whole_from:
             return []
         missing = np.isnan(source.window(start, self._searched)).all(axis=0)
         self.samples_lost += int(missing.sum())

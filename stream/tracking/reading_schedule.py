@@ -31,7 +31,7 @@ class ReadingSchedule:
         self._plain_beats = 0
 
     def is_expected(self, found: Triggered, qrs_uv: float) -> bool:
-        shortest, longest = (share * self._rr for share in _EXPECTED_RR)
+        shortest, longest = _EXPECTED_RR[0] * self._rr, _EXPECTED_RR[1] * self._rr
         return (
             self._plain_beats >= _CALM_BEATS
             and found.score >= _SURE_SCORE

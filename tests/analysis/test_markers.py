@@ -10,9 +10,9 @@ from scipy.interpolate import CubicSpline
 
 from hrecg.acquisition.files.electrodes import read_electrodes
 from hrecg.analysis import alternans, hrv, integral_map, intra_qrs, microvariability, qt, turbulence
+from hrecg.analysis.buffer import SampleBuffer
 from hrecg.analysis.errors import InputError, NotMeasurable
 from hrecg.analysis.filters import smooth
-from hrecg.analysis.buffer import SampleBuffer
 from hrecg.analysis.quality import LeadMeter
 from support.data import present
 

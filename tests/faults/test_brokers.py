@@ -1,10 +1,13 @@
 """A bed's id has one owner, a refusal is no delivery, and no subscriber can fill the embedded broker."""
 
 import asyncio
+import queue
 import socket
 import sqlite3
+import threading
+import time
 import tracemalloc
-from contextlib import closing
+from contextlib import closing, contextmanager, suppress
 
 import aiomqtt
 
@@ -61,6 +64,65 @@ def test_what_the_acl_denies_stays_in_the_outbox_and_the_cause_is_named(hrecg, m
         acl.write_text("topic readwrite hrecg/v1/#\n")
         broker.process.send_signal(1)  # it reads the ACL again, and keeps the connections
         heard.wait(f"bed-1/alarm/{VT}", state="latched")
+
+
+@contextmanager
+def slow_relay(port, delay_s):
+    """It passes the broker's confirmations at once, and its messages late, as an overloaded broker does."""
+
+    def upstream(client, broker):
+        with suppress(OSError):
+            while data := client.recv(65536):
+                broker.sendall(data)
+            broker.shutdown(socket.SHUT_RDWR)
+
+    def downstream(broker, client):
+        lock, late = threading.Lock(), queue.SimpleQueue()
+
+        def send(packet):
+            with lock, suppress(OSError):
+                client.sendall(packet)
+
+        def send_late():
+            for due_s, packet in iter(late.get, None):
+                time.sleep(max(due_s - time.monotonic(), 0))
+                send(packet)
+
+        threading.Thread(target=send_late, daemon=True).start()
+        with client, broker, broker.makefile("rb") as stream, suppress(OSError):
+            while head := stream.read(2):
+                while head[-1] & 0x80:
+                    head += stream.read(1)
+                packet = head + stream.read(sum((byte & 0x7F) << 7 * k for k, byte in enumerate(head[1:])))
+                late.put((time.monotonic() + delay_s(), packet)) if head[0] >> 4 == 3 else send(packet)
+        late.put(None)
+
+    def accept(server):
+        with suppress(OSError):
+            while True:
+                ends = server.accept()[0], socket.create_connection(("127.0.0.1", port))
+                threading.Thread(target=upstream, args=ends, daemon=True).start()
+                threading.Thread(target=downstream, args=ends[::-1], daemon=True).start()
+
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        threading.Thread(target=accept, args=(server,), daemon=True).start()
+        yield f"mqtt://127.0.0.1:{server.getsockname()[1]}"
+        server.shutdown(socket.SHUT_RDWR)
+
+
+def test_a_slow_broker_is_not_blamed_on_its_acl(hrecg, mosquitto):
+    heard, delays_s = mosquitto.subscribe(), [0]
+    with slow_relay(mosquitto.port, lambda: delays_s[-1]) as url:
+        bed = hrecg.start("run", "sim:vt", "--rate", 250, "--speed", 10, "--broker", url)
+        wait_for(lambda: len(heard.on("+/status")) > 2)
+        delays_s.append(7)
+        heard.wait(f"bed-1/alarm/{VT}")
+        wait_for(lambda: any("fallen behind" in text for text in heard.on("+/status")[-1]["warnings"]))
+        delays_s.append(0)
+        wait_for(lambda: not heard.on("+/status")[-1]["warnings"])
+        assert "overloaded" in bed.output
+        assert "ACL" not in bed.output + str(heard.on("+/status"))
+        bed.kill()
 
 
 def test_a_suspended_subscriber_cannot_fill_the_embedded_broker():

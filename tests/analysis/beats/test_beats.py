@@ -76,7 +76,9 @@ def test_filter_rows_equals_scipy(seed, count, backward, ramp):
     start, stop = (180, -1) if backward else (10, 190)
     part = x[rows, 180::-1] if backward else x[rows, 10:190]
     part = part - part[:, :1] - (part[:, [ramp]] - part[:, :1]) / (ramp or 1) * np.arange(part.shape[1])
-    assert_allclose(filter_rows(sections, x, rows, start, stop, ramp), signal.sosfilt(sections, part), atol=1e-9)
+    assert_allclose(
+        filter_rows(sections, x, rows, start, stop, ramp), signal.sosfilt(sections, part), atol=1e-9
+    )
 
 
 @given(st.floats(10, 20), st.floats(0, 300), st.integers(1, 70))
