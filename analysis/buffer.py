@@ -7,6 +7,8 @@ import numpy as np
 from .arrays import Floats, Ints
 from .kernels import kernel
 
+_MOST_SPARE = 4096  # columns. The more there are, the more seldom the rest is moved to the front
+
 
 @kernel
 def _has_gap(data: Floats, start: int, stop: int) -> bool:
@@ -50,7 +52,7 @@ class SampleBuffer:
 
     def __init__(self, rows: int, keep: int, largest_block: int, fill: float = np.nan) -> None:
         self.keep = keep
-        self._width = 2 * keep + largest_block
+        self._width = keep + min(keep, _MOST_SPARE) + largest_block
         self.data: Floats = np.full((rows, self._width), fill)
         self.first = -keep  # absolute index of column 0
         self.end = 0
@@ -59,7 +61,8 @@ class SampleBuffer:
         """Make room for `count` more columns and return where they start in `data`."""
         used = self.end - self.first
         if used + count > self._width:
-            self.data[:, : self.keep] = self.data[:, used - self.keep : used]
+            for row in self.data:  # numpy would copy the whole to a temporary first
+                row[: self.keep] = row[used - self.keep : used]
             self.first, used = self.end - self.keep, self.keep
         self.end += count
         return used

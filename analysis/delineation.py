@@ -8,7 +8,7 @@ import numpy as np
 from .arrays import Floats
 from .errors import NotMeasurable
 from .filters import smooth
-from .kernels import inner, kernel, vector_kernel
+from .kernels import inner, inner_vector, kernel, vector_kernel
 
 _SMALLEST_T_UV = 25.0  # RMS over the leads
 # Each wave ends where the signal's speed has fallen to this share of its highest.
@@ -52,17 +52,15 @@ def _levels(x: Floats, start: int, stop: int) -> Floats:
     return out
 
 
-@vector_kernel
-def _rms_of_leads(x: Floats, start: int, count: int, levels: Floats) -> Floats:
-    """In `count` columns from `start`, about each lead's level."""
-    out = np.zeros(count)
+@inner_vector
+def _rms_of_leads(x: Floats, start: int, levels: Floats, out: Floats) -> None:
+    """In the columns from `start` on, about each lead's level. `out` must be zero."""
     for lead in range(len(x)):
         part, level = x[lead, start:], levels[lead]
-        for i in range(count):
+        for i in range(len(out)):
             out[i] += (part[i] - level) ** 2
-    for i in range(count):
+    for i in range(len(out)):
         out[i] = math.sqrt(out[i] / len(x))
-    return out
 
 
 @inner
@@ -84,11 +82,31 @@ def _first_rest(speed: Floats, start: int, step: int, threshold: float, rest: in
     return float(last + step * (speed[last] - threshold) / (speed[last] - speed[last + step]))
 
 
+@inner
+def _ranked(x: Floats, rank: int) -> float:
+    """The value that has so many lower ones. Each turn splits what is left without a branch."""
+    lower, higher, count = x.copy(), np.empty(len(x)), len(x)
+    while True:
+        pivot, below, above = lower[count // 2], 0, 0
+        for i in range(count):
+            value = lower[np.uint64(below)] = higher[np.uint64(above)] = lower[i]
+            below, above = below + (value < pivot), above + (value > pivot)
+        if below <= rank < count - above:
+            return float(pivot)
+        if rank >= below:
+            lower, higher, rank, below = higher, lower, rank - (count - above), above
+        count = below
+
+
 @kernel
 def _qrs_edges(
-    speed: Floats, size: Floats, fiducial: int, per_ms: float, quiet: float
+    beat: Floats, start: int, levels: Floats, slopes: Floats, fiducial: int, per_ms: float
 ) -> tuple[int, float, float]:
-    """A key of _FAILURES, or zero; then the onset and the offset."""
+    """A key of _FAILURES, or zero; then the onset and the offset. Columns count from `start`, as those of `slopes` do."""
+    speed, size = np.zeros(slopes.shape[1]), np.zeros(slopes.shape[1])
+    _rms_of_leads(slopes, np.int64(0), np.zeros(len(slopes)), speed)
+    _rms_of_leads(beat, start, levels, size)
+    quiet = _ranked(speed, len(speed) // 5)
     first, stop = max(fiducial - round(70 * per_ms), 0), min(fiducial + round(90 * per_ms), len(speed))
     fastest, largest = _extremes(speed[first:stop])[1], _extremes(size[first:stop])[1]
     if not fastest > 5 * quiet:
@@ -120,12 +138,8 @@ def find_qrs(beat_uv: Floats, rate_hz: float, fiducial: int) -> tuple[float, flo
     beat_uv, per_ms = np.ascontiguousarray(beat_uv, float), rate_hz / 1000
     start = max(fiducial - round(200 * per_ms), 0)
     slopes = smooth(beat_uv, max(4 * per_ms, 0.6), 1, start, fiducial + round(240 * per_ms))
-    count = slopes.shape[1]
-    speed = _rms_of_leads(slopes, 0, count, np.zeros(len(slopes)))
-    size = _rms_of_leads(beat_uv, start, count, _levels(beat_uv, start, start + round(60 * per_ms)))
-    ranked = speed.copy()
-    ranked.partition(count // 5)
-    return _checked(start, *_qrs_edges(speed, size, fiducial - start, per_ms, ranked.item(count // 5)))
+    levels_uv = _levels(beat_uv, start, start + round(60 * per_ms))
+    return _checked(start, *_qrs_edges(beat_uv, start, levels_uv, slopes, fiducial - start, per_ms))
 
 
 class TSearch(NamedTuple):
@@ -148,8 +162,10 @@ def _largest_fall(size: Floats) -> tuple[int, float]:
 
 
 @kernel
-def _t_edges(part: Floats, size: Floats, usual: int, per_ms: float) -> tuple[int, float, float]:
+def _t_edges(part: Floats, levels: Floats, usual: int, per_ms: float) -> tuple[int, float, float]:
     """A key of _FAILURES, or zero; then the peak and the end. A T wave has usually ended by the column `usual`."""
+    size = np.zeros(part.shape[1])
+    _rms_of_leads(part, np.int64(0), levels, size)
     # A shifted ST segment or the next P wave can be larger than the T wave, but neither falls after it.
     (peak, fall), (highest, whole_fall), rise = _largest_fall(size[:usual]), _largest_fall(size), 0
     while rise <= highest and size[highest - rise] > size[highest] - whole_fall / 2:
@@ -185,8 +201,7 @@ def find_t_end(beat_uv: Floats, levels_uv: Floats, rate_hz: float, search: TSear
     if stop - start < 80 * per_ms:
         raise NotMeasurable("the heart rate is too high to see the end of the T wave")
     part = smooth(beat_uv, 8 * per_ms, 0, start, max(stop, limit))
-    size = _rms_of_leads(part, 0, part.shape[1], levels_uv)
-    return _checked(start, *_t_edges(part, size, stop - start, per_ms))
+    return _checked(start, *_t_edges(part, levels_uv, stop - start, per_ms))
 
 
 def pr_levels(beat_uv: Floats, rate_hz: float, qrs_onset: float) -> Floats:

@@ -128,7 +128,7 @@ def _convolve(x: Floats, start: int, stop: int, taps: Floats, reach: int) -> Flo
 
 
 def smooth(x: Floats, spread: float, order: int = 0, start: int = 0, stop: int | None = None) -> Floats:
-    """A Gaussian filter, or with `order` 1 its derivative, along each row between two columns. The values at those ends are held."""
+    """A Gaussian filter, or with `order` 1 its derivative, along each row between two columns, whose values are held."""
     stop = x.shape[1] if stop is None else min(stop, x.shape[1])
     return _convolve(np.ascontiguousarray(x, float), start, stop, *_gaussian(spread, order))
 

@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
+from msgspec import Struct
 
 from .arrays import Floats, Ints
 from .beats.conditioning import MONITORING_RATE_HZ
@@ -22,7 +22,7 @@ _SMALLEST_QRS_UV = 40.0
 _LARGEST_ECG_UV = 20_000.0
 
 
-class LeadQuality(NamedTuple):
+class LeadQuality(Struct, frozen=True):
     """A value of the last second for each lead, or NaN where it lacks a sample."""
 
     noise_uv: list[float]  # above roughly 30 Hz, mains hum included

@@ -2,9 +2,9 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
+from msgspec import Struct
 
 from ..arrays import Flags, Floats, Ints, every_row
 from ..buffer import SampleBuffer
@@ -85,7 +85,7 @@ def _silence_dead(x: Floats, rows: Ints, alive: Flags) -> tuple[Flags, int]:
     return usable, count
 
 
-class Alignment(NamedTuple):
+class Alignment(Struct, frozen=True):
     position: float  # in samples
     matches: bool  # close enough to the template to be averaged
     template: int  # goes up by one when the QRS has changed for good

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from ..arrays import Floats, Records
+from ..arrays import Flags, Floats, Records
 from ..kernels import inner, inner_vector, kernel
 
 FAMILIES = 10
@@ -117,7 +117,7 @@ def _peak(qrs: Floats, weights: Floats) -> float:
 
 
 @inner
-def _weigh(qrs: Floats, alive: Floats, usual: Floats) -> Floats:
+def _weigh(qrs: Floats, alive: Flags, usual: Floats) -> Floats:
     """A lead counts as far as its beats repeat. `usual` is each lead's energy and misfit."""
     weights, mean_energy = np.empty(len(alive)), _TINY
     for lead in range(len(alive)):
@@ -174,7 +174,7 @@ def _follow_rhythm(family: int, rr_s: float, s: Records, families: Records) -> N
 @kernel
 def sort_beat(
     wave: Floats,
-    alive: Floats,
+    alive: Flags,
     rr_s: float,
     sorter: Records,
     families: Records,

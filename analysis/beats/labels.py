@@ -1,10 +1,9 @@
 """Compares each beat with the patient's earlier ones, and says how likely each class is."""
 
-from typing import NamedTuple
-
 import numpy as np
+from msgspec import Struct
 
-from ..arrays import Flags, Floats, Ints, Records
+from ..arrays import Floats, Records
 from ..kernels import kernel
 from ..leads import spread_rows
 from ..network import Network, chances, load_networks
@@ -16,23 +15,16 @@ from .trigger import Triggered
 
 CLASSES = "NSVFQ"  # the network's outputs. Q is a false trigger, and a paced beat is N
 _MOST_LEADS = 16  # more cost time and tell no more
+_BEFORE, _AFTER = families.BEFORE + families.SHIFT, families.AFTER + families.SHIFT
 _DOUBT_BEATS = 8  # over which the doubt is averaged
 _SURE_SCORE = 6  # a higher trigger score is no surer
 _LARGEST_INPUT = 6  # so that one wild feature cannot decide alone
 
 
-class Labelled(NamedTuple):
+class Labelled(Struct, frozen=True):
     step: float  # of the largest deflection
     chances: list[float]  # of each of CLASSES
     doubt: float  # 0 when the last triggers were clear-cut, up to 1 in noise
-
-
-@kernel
-def _select(wave: Floats, alive: Flags, rows: Ints, start: int, own_wave: Floats, own_alive: Floats) -> None:
-    for lead in range(len(rows)):
-        own_alive[lead], source = alive[rows[lead]], wave[rows[lead], start:]
-        for i in range(own_wave.shape[1]):
-            own_wave[lead, i] = source[i]
 
 
 @kernel
@@ -52,8 +44,6 @@ class Labeller:
         self._sorter["usual_rr_s"] = 0.8
         self._families = np.zeros(families.FAMILIES, families.FAMILY_STATE)
         self._templates = np.zeros((families.FAMILIES, len(self._rows), families.BEFORE + families.AFTER))
-        self._wave = np.zeros((len(self._rows), families.BEFORE + families.AFTER + 2 * families.SHIFT))
-        self._alive = np.zeros(len(self._rows))
         self._usual = np.zeros((2, len(self._rows)))
         self._intervals = np.full(intervals.KEPT, np.nan)
         self.features = np.zeros(len(BEAT))
@@ -63,14 +53,10 @@ class Labeller:
     def label(self, bands: Bands, beat: Triggered, rr_s: float | None) -> Labelled:
         """`rr_s` is None for the first beat after a gap."""
         middle = beat.step - ENERGY_DELAY
-        start, _ = bands.buffer.columns(
-            middle - families.BEFORE - families.SHIFT, middle + families.AFTER + families.SHIFT
-        )
         features, named = self.features, self._named_features
-        _select(bands.wave, beat.alive, self._rows, start, self._wave, self._alive)
         offset = families.sort_beat(
-            self._wave,
-            self._alive,
+            bands.buffer.cut(self._rows, middle - _BEFORE, middle + _AFTER),
+            beat.alive.take(self._rows),
             rr_s or 0.0,
             self._sorter,
             self._families,

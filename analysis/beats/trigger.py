@@ -1,9 +1,9 @@
 """Causal QRS triggering on any number of leads."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
 
 import numpy as np
+from msgspec import Struct
 
 from ..arrays import Flags, Floats, Ints, Records
 from ..errors import InputError
@@ -16,7 +16,7 @@ from .features import LEAD_RECORD, POOL_RECORD, TRIGGER_INPUTS
 _WIDEST_LAYER = 64
 
 
-class Triggered(NamedTuple):
+class Triggered(Struct, frozen=True):
     """A QRS that the trigger has accepted."""
 
     step: int  # where its energy peaks in the monitoring signal

@@ -11,9 +11,9 @@ that fit is carried across them:
 
 import math
 from functools import cache
-from typing import NamedTuple
 
 import numpy as np
+from msgspec import Struct
 
 from ..arrays import Floats, Ints
 from ..kernels import inner_vector, vector_kernel
@@ -57,7 +57,7 @@ _CARRIER_SAMPLES = 256  # of a tone are computed, and then used again with a tur
 _TINY = 1e-12
 
 
-class Hum(NamedTuple):
+class Hum(Struct, frozen=True):
     """What was subtracted from a beat."""
 
     mains_hz: int

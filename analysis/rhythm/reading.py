@@ -3,9 +3,9 @@
 import math
 from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
+from msgspec import Struct
 from scipy.special import logit
 
 from ..arrays import Floats, Ints
@@ -25,7 +25,7 @@ _PEAKED_S = 4  # over which the leads are compared
 _SLOPE_STEPS = 4
 
 
-class ReadBeat(NamedTuple):
+class ReadBeat(Struct, frozen=True):
     step: float
     qrs: float  # the logit that it is one
     run: float  # and that it lies in a ventricular run or in fibrillation

@@ -3,25 +3,24 @@
 import os
 import subprocess
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
 from numba.core import event
 
-from ...analysis import hrv, intra_qrs, itsom, late_potentials, microvariability, qt, recurrence
+from ...analysis import hrv, integral_map, intra_qrs, itsom, late_potentials, microvariability, recurrence
 from ...analysis.arrays import Floats
 from ...analysis.chain import outline
 from ...analysis.chain.hum import HumCanceller
 from ...analysis.leads import XYZ
 from ...analysis.rhythm import irregularity
-from ..markers import MARKERS
-from ..markers.base import Marker
 from ..settings import AverageSettings, Settings
 from .core import Engine
 
 _RATE_HZ = 1024  # not 1000, at which no resampling is needed
+_DURATION_S = 24  # a strip, and a little more
 _RR_S = 0.7
 _PEAK_S = 0.3
 _WINDOW_BEATS = 16  # so few that the signal fills every window
@@ -34,33 +33,32 @@ def _signal_uv(duration_s: int) -> Floats:
     return np.asarray(beats[:, None] * [1000, 600, -400] + 0.3 * np.sin(977 * time_s)[:, None])
 
 
-def _run_engine(duration_s: int, markers: Sequence[type[Marker]]) -> None:
+def _run_engine() -> None:
     early = {name: {"min_beats": _WINDOW_BEATS} for name in ("intra_qrs", "microvariability")}
-    settings = Settings(average=AverageSettings(window_beats=_WINDOW_BEATS), markers=early if markers else {})
-    engine, samples_uv = Engine(_RATE_HZ, XYZ, settings=settings, markers=markers), _signal_uv(duration_s)
+    settings = Settings(average=AverageSettings(window_beats=_WINDOW_BEATS), markers=early)
+    engine, samples_uv = Engine(_RATE_HZ, XYZ, settings=settings), _signal_uv(_DURATION_S)
     samples_uv[-_RATE_HZ:-100] = 0  # a filled dropout
     engine.process(samples_uv)
     engine.finish()
 
 
 def _run_later_stages() -> None:
-    """About half of the kernels: those that the engine reaches only once it has found beats."""
+    """The kernels that the engine reaches last come first, so that the two processes meet in the middle."""
     signal_uv, fiducial, rate_hz = _signal_uv(2).T.copy(), round(_PEAK_S * _RATE_HZ), float(_RATE_HZ)
     series = 800 + 50 * np.sin(np.arange(600.0))
-    HumCanceller(rate_hz, 3).subtract(signal_uv.copy(), _RATE_HZ, np.zeros(1))
+    itsom.trace_winners(series, inputs=16)
+    recurrence.recurrence_plot(series, dimension=3, delay=1, radius=1)
+    recurrence.quantify(series, dimension=3, delay=1, radius=1)
+    hrv.measure(hrv.drop_outliers(series), series.cumsum() / 1000)
+    intra_qrs.fit_residuals(series, 10, 1)
+    irregularity.describe_last(series)
+    integral_map.integrate(signal_uv, rate_hz, fiducial, 1000 * _RR_S)
+    late_potentials.measure(late_potentials.filter_qrs(signal_uv, rate_hz, fiducial))
     (median := outline.MedianBeat(np.arange(3), rate_hz, fiducial, 1)).add(signal_uv)
     outline.outline(median.current(), 1000 * _RR_S)
-    irregularity.describe(series, np.array([100.0]))
-    late_potentials.measure(late_potentials.filter_qrs(signal_uv, rate_hz, fiducial))
-    qt.measure(signal_uv, rate_hz, fiducial, 1000 * _RR_S)
-    intra_qrs.fit_residuals(series, 10, 1)
-    recurrence.quantify(series, dimension=3, delay=1, radius=1)
-    recurrence.recurrence_plot(series, dimension=3, delay=1, radius=1)
-    itsom.trace_winners(series, inputs=16)
-    hrv.measure(series, series.cumsum() / 1000)
-    microvariability.SlidingVariability(microvariability.QRS_SAMPLES, 1).add(
-        series[: microvariability.QRS_SAMPLES]
-    )
+    samples = microvariability.QRS_SAMPLES
+    microvariability.SlidingVariability(samples, 1).add(series[:samples])
+    HumCanceller(rate_hz, 3).subtract(signal_uv.copy(), _RATE_HZ, np.zeros(1))
 
 
 class _Helper(event.Listener):  # type: ignore[misc]
@@ -81,14 +79,12 @@ class _Helper(event.Listener):  # type: ignore[misc]
 
 
 @contextmanager
-def second_compiler(*, wait: bool = False) -> Iterator[None]:
-    """Shares any compiling within it with another process. Unless it is to `wait`, that is stopped at the end."""
+def second_compiler() -> Iterator[None]:
+    """Shares any compiling within it with another process, which is stopped at the end."""
     helper = _Helper()
     try:
         with event.install_listener("numba:compile", helper):
             yield
-        if helper.process and wait:
-            helper.process.wait()
     finally:
         if helper.process:
             helper.process.kill()
@@ -96,9 +92,8 @@ def second_compiler(*, wait: bool = False) -> Iterator[None]:
 
 
 def warm_up() -> None:
-    with second_compiler(wait=True):
-        _run_engine(4, ())
-    _run_engine(24, MARKERS)
+    with second_compiler():
+        _run_engine()
 
 
 if __name__ == "__main__":

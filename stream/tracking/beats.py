@@ -6,9 +6,10 @@ from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from itertools import chain, islice
-from typing import NamedTuple
 
 import numpy as np
+from msgspec import Struct
+from msgspec.structs import replace
 
 from ...analysis.arrays import Floats
 from ...analysis.beats.alignment import Aligner, Alignment
@@ -53,7 +54,7 @@ _RECOVERED_QRS = 1.0  # the least logit
 _NEAR_PULSES = 6
 
 
-class TrackedBeat(NamedTuple):
+class TrackedBeat(Struct, frozen=True):
     event: Beat
     labelled: Labelled
     alignment: Alignment
@@ -68,7 +69,7 @@ class TrackedBeat(NamedTuple):
         return self.event.doubtful
 
 
-class _Seen(NamedTuple):
+class _Seen(Struct, frozen=True):
     found: Triggered
     labelled: Labelled
     previous: TrackedBeat | None
@@ -242,17 +243,17 @@ class BeatTracker:
         atrial = max(
             reading.finding(name, time_s, time_s)[0] for name in ("atrial_fibrillation", "atrial_flutter")
         )
-        return verdict._replace(plain=verdict.plain and atrial < 0)
+        return replace(verdict, plain=verdict.plain and atrial < 0)
 
     def _in_context(self, verdict: Verdict, rr_ms: float | None) -> Verdict:
         if self.atria_fibrillate:
-            verdict = verdict._replace(label="N" if verdict.label == "S" else verdict.label, plain=False)
+            verdict = replace(verdict, label="N" if verdict.label == "S" else verdict.label, plain=False)
             rr_ms = None
         in_run = self._atrial_runs.continues(verdict.label, rr_ms)
         return Verdict("S") if in_run and verdict.label == "N" and not verdict.paced else verdict
 
     def _track(self, seen: _Seen, reading: Reading | None, known_step: int) -> TrackedBeat:
-        found, labelled, previous, qrs_uv = seen
+        found, labelled, previous, qrs_uv = seen.found, seen.labelled, seen.previous, seen.qrs_uv
         step, verdict = found.step, self._judge(found, labelled, reading)
         verdict = self._in_context(
             verdict, 1000 * (step - self._last_step) / MONITORING_RATE_HZ if previous else None

@@ -4,9 +4,9 @@ import math
 import statistics
 from collections import deque
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
+from msgspec import Struct
 
 from ...analysis.arrays import Flags, Floats, every_row
 from ...analysis.beats import shaping
@@ -44,7 +44,7 @@ REJECTIONS = {
 }
 
 
-class SettledBeat(NamedTuple):
+class SettledBeat(Struct, frozen=True):
     """The signals are None unless it is a clean sinus beat that follows one. Each is (leads, samples)."""
 
     event: Beat

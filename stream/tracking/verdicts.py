@@ -1,9 +1,10 @@
 """Joins what the trigger, the labeller, the rhythm network and the pacing pulses say of one beat."""
 
 from collections.abc import Iterable, Sequence
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
+from msgspec import Struct
 
 from ...analysis.beats import labels
 from ...analysis.beats.conditioning import MONITORING_RATE_HZ
@@ -34,7 +35,7 @@ _PACED, _ATRIALLY_PACED = (layout.CLASSES.index(name) for name in ("paced", "atr
 _AS_LABELS = np.array([[1, 0, 0, 0], [0, 1, 0, 0], [0, 0, 1, 0], [0, 0, 0, 1], [1, 0, 0, 0], [1, 0, 0, 0]])
 
 
-class Verdict(NamedTuple):
+class Verdict(Struct, frozen=True):
     label: Label
     paced: Chamber | None = None
     plain: bool = False  # both networks are sure that it is N
