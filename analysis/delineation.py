@@ -53,10 +53,10 @@ def _levels(x: Floats, start: int, stop: int) -> Floats:
 
 
 @inner_vector
-def _rms_of_leads(x: Floats, start: int, levels: Floats, out: Floats) -> None:
-    """In the columns from `start` on, about each lead's level. `out` must be zero."""
+def _rms_of_leads(x: Floats, stop: int, levels: Floats, out: Floats) -> None:
+    """In the columns before `stop`, about each lead's level. `out` must be zero."""
     for lead in range(len(x)):
-        part, level = x[lead, start:], levels[lead]
+        part, level = x[lead, stop - len(out) :], levels[lead]
         for i in range(len(out)):
             out[i] += (part[i] - level) ** 2
     for i in range(len(out)):
@@ -104,8 +104,8 @@ def _qrs_edges(
 ) -> tuple[int, float, float]:
     """A key of _FAILURES, or zero; then the onset and the offset. Columns count from `start`, as those of `slopes` do."""
     speed, size = np.zeros(slopes.shape[1]), np.zeros(slopes.shape[1])
-    _rms_of_leads(slopes, np.int64(0), np.zeros(len(slopes)), speed)
-    _rms_of_leads(beat, start, levels, size)
+    _rms_of_leads(slopes, len(speed), np.zeros(len(slopes)), speed)
+    _rms_of_leads(beat, start + len(size), levels, size)
     quiet = _ranked(speed, len(speed) // 5)
     first, stop = max(fiducial - round(70 * per_ms), 0), min(fiducial + round(90 * per_ms), len(speed))
     fastest, largest = _extremes(speed[first:stop])[1], _extremes(size[first:stop])[1]
@@ -165,7 +165,7 @@ def _largest_fall(size: Floats) -> tuple[int, float]:
 def _t_edges(part: Floats, levels: Floats, usual: int, per_ms: float) -> tuple[int, float, float]:
     """A key of _FAILURES, or zero; then the peak and the end. A T wave has usually ended by the column `usual`."""
     size = np.zeros(part.shape[1])
-    _rms_of_leads(part, np.int64(0), levels, size)
+    _rms_of_leads(part, len(size), levels, size)
     # A shifted ST segment or the next P wave can be larger than the T wave, but neither falls after it.
     (peak, fall), (highest, whole_fall), rise = _largest_fall(size[:usual]), _largest_fall(size), 0
     while rise <= highest and size[highest - rise] > size[highest] - whole_fall / 2:

@@ -273,7 +273,7 @@ def _magnitudes(
     forward = filter_rows(sections, rows, every_row(len(rows)), 0, past_seam + delay, run)
     magnitudes, seams = _up_to_seams(forward, shares, delay, per_ms, fiducial, count)
     reach = _SEAM_REACH_MS * per_ms
-    stop = math.floor(min(seams.tolist()) - reach) - delay
+    stop = math.floor(min(seams.tolist(), default=fiducial) - reach) - delay
     backward = filter_rows(sections, rows, every_row(len(rows)), count - 1, stop, run)
     _join(magnitudes, seams, backward, shares, delay, reach)
     return magnitudes

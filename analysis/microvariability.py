@@ -87,9 +87,9 @@ def _slide(beat: Floats, to_slopes: Floats, slots: Floats, place: int, groups: F
     for knot in range(knots - 1):
         rise, before, after = values[knot + 1] - values[knot], after, product(to_slopes[knot + 1], values)
         for k in range(1, KNOT_STEP):
-            t, i = k / KNOT_STEP, np.uint64(KNOT_STEP * knot + k)
+            t, at = k / KNOT_STEP, np.uint64(KNOT_STEP * knot + k)
             curve = before + t * (3 * rise - 2 * before - after + t * (before + after - 2 * rise))
-            residual[i] = beat[i] - values[knot] - t * curve
+            residual[at] = beat[at] - values[knot] - t * curve
     shift = square = 0.0
     for i in range(count):
         shift += residual[i] / count

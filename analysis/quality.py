@@ -80,7 +80,7 @@ def _assess(
     out = np.empty((4, len(raw)))
     for lead in range(len(raw)):
         second = monitoring[lead, end - MONITORING_RATE_HZ : end]
-        out[0, lead], out[1, lead] = _background(raw[lead, start:stop], lag), _background(second, np.int64(1))
+        out[0, lead], out[1, lead] = _background(raw[lead, start:stop], lag), _background(second, 1)
         swing = largest = out[2, lead] = _swing(second)
         for age in range(len(swings)):
             swing, swings[age, lead] = swings[age, lead], swing

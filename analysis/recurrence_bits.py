@@ -105,7 +105,7 @@ def _find_edges(block: Ints, changes: Ints, places: Ints, edges: Ints) -> int:
                 edges[at + np.uint64(k)] = np.int64(places[w]) + lowest(change)
                 change &= change - _ONE
             at += np.uint64(_EDGES_AT_ONCE)
-    return np.int64(count)
+    return int(np.int64(count))
 
 
 @inner
@@ -151,8 +151,8 @@ def _fill_block(
                 else near(squares, at, dimension, step, most)
             )
             block[(row & _TOP) * np.uint64(size) + (row >> np.uint64(6))] = bits
-    for row in range(WORD):
-        block[row * size + size - 1] = 0
+    for end in range(size - 1, len(block), size):
+        block[end] = 0
     # Transpose each square of 64 by 64 bits, by exchanging ever smaller corners.
     width, mask = WORD // 2, np.uint64(0xFFFFFFFF)
     while width:

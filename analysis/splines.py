@@ -26,7 +26,7 @@ def _pieces(degree: int) -> Floats:
         ]
         for power in steps
     ]
-    return np.pad(pieces, ((0, 0), (0, LANES - len(pieces)))) / math.factorial(degree)
+    return np.pad(np.array(pieces, float) / math.factorial(degree), ((0, 0), (0, LANES - len(pieces))))
 
 
 @lru_cache(maxsize=64)

@@ -225,12 +225,12 @@ class SlidingAverage:
     def _leave_window(self, slot: int) -> None:
         leaving = self._part_of[slot], self._beats, self._weights, slot
         if not self._older and (not self._batch_beats or self._is_quiet_without(self._weights[slot][None])):
-            _accumulate(*self._parts, *leaving, -1)
+            _accumulate(self._parts.totals, self._parts.weights, *leaving, -1)
             return
         if not self._older or self._older[-1].beats == self._batch_beats:
             self._older.append(_Batch(0, Parts._make(map(np.zeros_like, self._parts))))
         beats, parts = self._older[-1]
-        _accumulate(*parts, *leaving, 1)
+        _accumulate(parts.totals, parts.weights, *leaving, 1)
         self._older[-1] = _Batch(beats + 1, parts)
 
     def current(self) -> Average:

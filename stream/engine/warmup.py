@@ -12,8 +12,9 @@ from numba.core import event
 
 from ...analysis import hrv, integral_map, intra_qrs, itsom, late_potentials, microvariability, recurrence
 from ...analysis.arrays import Floats
+from ...analysis.beats.averaging import NoiseGate, SlidingAverage
 from ...analysis.chain import outline
-from ...analysis.chain.hum import HumCanceller
+from ...analysis.chain.clipping import ClippingFinder
 from ...analysis.leads import XYZ
 from ...analysis.rhythm import irregularity
 from ..settings import AverageSettings, Settings
@@ -43,22 +44,27 @@ def _run_engine() -> None:
 
 
 def _run_later_stages() -> None:
-    """The kernels that the engine reaches last come first, so that the two processes meet in the middle."""
+    """The half of the kernels that the engine reaches last: those of the averages and the markers."""
     signal_uv, fiducial, rate_hz = _signal_uv(2).T.copy(), round(_PEAK_S * _RATE_HZ), float(_RATE_HZ)
     series = 800 + 50 * np.sin(np.arange(600.0))
-    itsom.trace_winners(series, inputs=16)
-    recurrence.recurrence_plot(series, dimension=3, delay=1, radius=1)
-    recurrence.quantify(series, dimension=3, delay=1, radius=1)
-    hrv.measure(hrv.drop_outliers(series), series.cumsum() / 1000)
-    intra_qrs.fit_residuals(series, 10, 1)
-    irregularity.describe_last(series)
-    integral_map.integrate(signal_uv, rate_hz, fiducial, 1000 * _RR_S)
-    late_potentials.measure(late_potentials.filter_qrs(signal_uv, rate_hz, fiducial))
+    ClippingFinder(rate_hz, 3).check(signal_uv, 0, _RATE_HZ, 0)
+    average = SlidingAverage((3, signal_uv.shape[1]), 1, rate_hz, fiducial, 2)
+    for _ in range(2):
+        average.add(signal_uv, NoiseGate(3, rate_hz, fiducial).measure(signal_uv))
+    filtered = late_potentials.filter_qrs(signal_uv, rate_hz, fiducial)
+    late_potentials.measure_halves(average.current().parts, filtered)
     (median := outline.MedianBeat(np.arange(3), rate_hz, fiducial, 1)).add(signal_uv)
     outline.outline(median.current(), 1000 * _RR_S)
     samples = microvariability.QRS_SAMPLES
-    microvariability.SlidingVariability(samples, 1).add(series[:samples])
-    HumCanceller(rate_hz, 3).subtract(signal_uv.copy(), _RATE_HZ, np.zeros(1))
+    summed_uv = microvariability.cut(microvariability.summed(signal_uv), rate_hz, fiducial, 0, samples)
+    microvariability.SlidingVariability(samples, 1).add(summed_uv)
+    integral_map.integrate(signal_uv, rate_hz, fiducial, 1000 * _RR_S)
+    irregularity.describe_last(series)
+    intra_qrs.fit_residuals(series, 10, 1)
+    hrv.measure(hrv.drop_outliers(series), series.cumsum() / 1000)
+    recurrence.quantify(series, dimension=3, delay=1, radius=1)
+    recurrence.recurrence_plot(series, dimension=3, delay=1, radius=1)
+    itsom.trace_winners(series, inputs=16)
 
 
 class _Helper(event.Listener):  # type: ignore[misc]

@@ -6,13 +6,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import ndimage, signal, stats
-from scipy.interpolate import CubicSpline
+from scipy.interpolate import CubicSpline, make_interp_spline
 
 from hrecg.acquisition.files.electrodes import read_electrodes
-from hrecg.analysis import alternans, hrv, integral_map, intra_qrs, microvariability, qt, turbulence
+from hrecg.analysis import alternans, hrv, integral_map, intra_qrs, microvariability, qt, splines, turbulence
 from hrecg.analysis.buffer import SampleBuffer
 from hrecg.analysis.errors import InputError, NotMeasurable
-from hrecg.analysis.filters import smooth
+from hrecg.analysis.filters import running_median, smooth
 from hrecg.analysis.quality import LeadMeter
 from support.data import present
 
@@ -164,6 +164,22 @@ def test_the_gaussian_filter_equals_scipy(seed, spread, order):
     assert_allclose(
         smooth(x, spread, order), ndimage.gaussian_filter1d(x, spread, order=order, mode="nearest"), atol=1e-4
     )
+
+
+@given(seeds, st.integers(0, 40), st.integers(1, 6))
+def test_the_running_median_equals_a_plain_one(seed, count, reach):
+    x = np.random.default_rng(seed).integers(0, 20, count).astype(float)
+    mirrored = np.pad(x, reach, "reflect") if count else x
+    expected = [np.median(mirrored[i : i + 2 * reach + 1]) for i in range(count)]
+    assert running_median(x, reach).tolist() == expected
+
+
+@given(seeds, st.integers(12, 300), st.sampled_from([3, 5, 7]))
+def test_the_splines_equal_scipy(seed, count, degree):
+    random = np.random.default_rng(seed)
+    x, columns = random.normal(0, 100, (3, count)), np.r_[0, random.uniform(0, count - 1, 50), count - 1]
+    theirs = make_interp_spline(np.arange(count), x, degree, axis=1)(columns)
+    assert_allclose(splines.interpolate(x, columns, degree), theirs, atol=1e-7)
 
 
 @given(seeds, st.floats(0.1, 100))

@@ -62,5 +62,7 @@ def test_the_wheel_is_whole_and_works_from_a_folder_that_takes_no_cache(tmp_path
         subprocess.check_output([*hrecg, "saecg", "a.bdf", "--json", "--report", "a.html"], **options)
     )
     assert test["summary"]["markers"]["late_potentials"]["positive"]
+    # The second compiler fails in silence, and is of no use if it compiles for other types.
+    subprocess.run([sys.executable, "-S", "-m", "hrecg.stream.engine.warmup"], check=True, **options)
     assert compiled
     assert set((tmp_path / "cache").rglob("*.nbc")) == compiled, "the warm-up missed a kernel"

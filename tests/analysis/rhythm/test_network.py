@@ -17,14 +17,17 @@ def strip():
     return base(250)[:STRIP_STEPS].T.copy()
 
 
-@given(st.integers(0, 2**32), st.sampled_from([(3, 1), (7, 1), (4, 2), (12, 4)]))
-def test_a_convolution_equals_scipys(seed, shape):
+@given(st.integers(0, 2**32), st.sampled_from([(3, 1), (7, 1), (4, 2), (12, 4)]), st.integers(1, 40))
+def test_a_convolution_equals_scipys(seed, shape, channels):
     (width, stride), random = shape, np.random.default_rng(seed)
-    x, taps, bias = random.normal(size=(2, 32, 3)), random.normal(size=(width, 3)), random.normal()
-    layers = network.RhythmNetwork({"one": np.r_[taps.ravel(), bias][:, None]})
+    x, matrix = random.normal(size=(2, 32, 3)), random.normal(size=(3 * width + 1, channels))
     padded = np.pad(x, ((0, 0), ((width - stride) // 2,) * 2, (0, 0)))
-    expected = np.maximum(signal.correlate(padded, taps[None], "valid")[:, ::stride] + bias, 0)
-    assert_allclose(layers.convolve("one", x.astype(np.float32), 1, width, stride), expected, atol=1e-4)
+    sums = [signal.correlate(padded, taps.reshape(1, width, 3), "valid") for taps in matrix[:-1].T]
+    expected = np.maximum(np.concatenate(sums, axis=2)[:, ::stride] + matrix[-1], 0)
+    found = network.RhythmNetwork({"one": matrix}).convolve(
+        "one", x.astype(np.float32), channels, width, stride
+    )
+    assert_allclose(found, expected, atol=1e-4)
 
 
 def test_the_order_of_the_leads_does_not_matter():
