@@ -64,12 +64,8 @@ def _orthogonalise(directions: Floats, shares: Floats, step: int, centre: int) -
     size, squares = directions.shape[1], filled(0.0)
     for i in range(0, size, 2 * LANES):
         at = step * size + i
-        a, b, c, d = (
-            load(directions, at),
-            load(directions, at + LANES),
-            load(shares, at),
-            load(shares, at + LANES),
-        )
+        a, b = load(directions, at), load(directions, at + LANES)
+        c, d = load(shares, at), load(shares, at + LANES)
         for k in range(step):
             weight, row = -shares[k, np.uint64(centre)], k * size + i
             a = multiply_add(weight, load(directions, row), a)
@@ -109,20 +105,16 @@ def _fit(qrs: Floats, table: Floats, reach: int, most: int, every: bool) -> Floa
     size, reach = count + -count % (2 * LANES), min(reach, count)
     rows = 2 * most + 5 + most * every
     room = np.empty(rows * size + LANES)
-    first = (
-        -np.int64(room.ctypes.data) // room.itemsize % LANES
-    )  # a load across two cache lines takes twice as long
+    # A load across two cache lines takes twice as long.
+    first = -np.int64(room.ctypes.data) // room.itemsize % LANES
     work = room[first : first + rows * size].reshape(rows, size)
     # Row k of `shares` is the product of the k-th direction with the Gaussian at each centre.
     directions, shares, residuals = work[:most], work[most : 2 * most], work[2 * most + 4 :]
     least, left, overlaps, gains = work[2 * most], work[2 * most + 1], work[2 * most + 2], work[2 * most + 3]
     for i in range(count, size):
         least[i] = left[i] = overlaps[i] = residuals[0, i] = 0.0
-    taps, padded, inside = (
-        table[0, zero - reach : zero + reach + 1],
-        np.zeros(count + 2 * reach),
-        np.empty(2 * count),
-    )
+    taps = table[0, zero - reach : zero + reach + 1]
+    padded, inside = np.zeros(count + 2 * reach), np.empty(2 * count)
     for i in range(2 * count):
         inside[i] = table[2 + i % 2, zero + count - 1 - i // 2] - table[2 + i % 2, zero - 1 - i // 2]
     for i in range(count):
@@ -141,10 +133,8 @@ def _fit(qrs: Floats, table: Floats, reach: int, most: int, every: bool) -> Floa
                 direction[i] = own[i] = 0.0
             length = _orthogonalise(directions, shares, step, best)
             if left[best] < _LITTLE_LEFT * inside[2 * best]:
-                for earlier in range(step):
-                    _subtract(
-                        direction, product(direction, directions[earlier]), directions[earlier], direction
-                    )
+                for k in range(step):
+                    _subtract(direction, product(direction, directions[k]), directions[k], direction)
                 _project(direction, taps, padded, own[:count])
                 length = product(direction, direction)
             scale = 1 / math.sqrt(length)
@@ -170,9 +160,8 @@ def fit_residuals(qrs_uv: Floats, spread: float, count: int, *, every: bool = Tr
     `spread` is in samples.
     """
     table = _gaussians((len(qrs_uv) // _TABLE_STEP + 1) * _TABLE_STEP, spread)
-    return _fit(np.ascontiguousarray(qrs_uv, float), table, _reach(spread), count, every)[
-        -count:, : len(qrs_uv)
-    ]
+    residuals_uv = _fit(np.ascontiguousarray(qrs_uv, float), table, _reach(spread), count, every)
+    return residuals_uv[-count:, : len(qrs_uv)]
 
 
 class IntraQrs(NamedTuple):
@@ -198,10 +187,8 @@ def _rms(x: Floats) -> Floats:
 
 def cut_qrs(beat_uv: Floats, rate_hz: float, onset: float, offset: float) -> Floats:
     """The QRS between two fractional columns of an averaged beat, at 2000 Hz and with its PR segment at zero."""
-    first = int(onset) - _SPLINE_MARGIN
-    part_uv = (
-        beat_uv[:, first : int(offset) + _SPLINE_MARGIN + 1] - pr_levels(beat_uv, rate_hz, onset)[:, None]
-    )
+    first, stop = int(onset) - _SPLINE_MARGIN, int(offset) + _SPLINE_MARGIN + 1
+    part_uv = beat_uv[:, first:stop] - pr_levels(beat_uv, rate_hz, onset)[:, None]
     return splines.interpolate(part_uv, np.arange(onset, offset, rate_hz / RATE_HZ) - first)
 
 

@@ -1,7 +1,8 @@
 """The ways in which a function is compiled with numba.
 
-Keep a kernel's callees in its own file or in `lanes`, or numba's cache goes stale. Write plain loops: array expressions and
-assignments to slices take seconds to compile. Keep a loop that takes many slices in a function that makes no array.
+Keep a kernel's callees in its own file or in `lanes`, or numba's cache goes stale. Write plain loops: array
+expressions and assignments to slices take seconds to compile. Make arrays only with `np.empty`, `np.zeros`, `np.full`
+or `copy`, and keep a loop that takes many slices in a function that makes none.
 """
 
 from collections.abc import Callable

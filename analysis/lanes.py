@@ -19,7 +19,9 @@ SINGLE_LANES = 16
 Lanes = Any
 
 
-class _LanesType(types.Type):  # type: ignore[misc]
+class LanesType(types.Type):  # type: ignore[misc]
+    """So many numbers as one value of numba's. Its methods write LLVM code."""
+
     def __init__(self, number: Any, element: Any, count: int) -> None:
         super().__init__(f"v{count}f{number.bitwidth}")  # as LLVM names it
         self.number, self.vector = number, ir.VectorType(element, count)
@@ -36,10 +38,10 @@ class _LanesType(types.Type):  # type: ignore[misc]
         return builder.bitcast(builder.gep(data, [index]), self.vector.as_pointer())
 
 
-register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, kind.vector))
+register_model(LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, kind.vector))
 _OF = {
-    types.float64: _LanesType(types.float64, ir.DoubleType(), LANES),
-    types.float32: _LanesType(types.float32, ir.FloatType(), SINGLE_LANES),
+    types.float64: LanesType(types.float64, ir.DoubleType(), LANES),
+    types.float32: LanesType(types.float32, ir.FloatType(), SINGLE_LANES),
 }
 
 

@@ -171,11 +171,8 @@ def _up_to_seams(
     forward: Floats, shares: Floats, delay: int, per_ms: float, fiducial: int, count: int
 ) -> tuple[Floats, Floats]:
     """For each mixture: `count` columns that begin with the forward pass's magnitude, and where the passes meet."""
-    out, seams, mean = (
-        np.empty((len(shares), count)),
-        np.empty(len(shares)),
-        np.empty(forward.shape[1] - delay),
-    )
+    out, seams = np.empty((len(shares), count)), np.empty(len(shares))
+    mean = np.empty(forward.shape[1] - delay)
     for row in range(len(out)):
         ahead = out[row, : len(mean)]
         _mix(forward, shares[row], delay, ahead)

@@ -47,11 +47,8 @@ def _background(x: Floats, lag: int) -> float:
     first = second = third = np.inf
     for piece in range(_PIECES):
         value = _roughness(x[piece * length : (piece + 1) * length], lag)
-        first, second, third = (
-            min(first, value),
-            min(second, max(first, value)),
-            min(third, max(second, value)),
-        )
+        third = min(third, max(second, value))
+        first, second = min(first, value), min(second, max(first, value))
         total += value
     return third if math.isfinite(total) else np.nan
 

@@ -40,9 +40,9 @@ class StripSummary(NamedTuple):
     mutual_information: float
 
 
-def _room(reach: int) -> Floats:
+def _room(points: int, reach: int) -> Floats:
     """For the walk's squares, from the start of a cache line: it is a fifth faster there."""
-    count = recurrence_bits.WORD * (max(recurrence_bits.WORD, 4 * reach) + reach)
+    count = recurrence_bits.WORD * (max(recurrence_bits.WORD, min(4 * reach, points)) + reach)
     room = np.empty(count + _CACHE_LINE, np.float32)
     return room[-room.ctypes.data // room.itemsize % _CACHE_LINE :][:count]
 
@@ -91,11 +91,8 @@ def _describe_lines(lengths: Ints, shortest: int) -> tuple[int, int, float, int]
         if count:
             recurrent, longest = recurrent + length * count, length
             if length >= shortest:
-                lines, points, weighted = (
-                    lines + count,
-                    points + length * count,
-                    weighted + count * math.log(count),
-                )
+                lines, points = lines + count, points + length * count
+                weighted += count * math.log(count)
     return recurrent, points, abs(math.log(lines) - weighted / lines) if lines else 0.0, longest
 
 
@@ -112,7 +109,7 @@ def _quantify(
     shortest, limit = min(int(min_line), len(x) - int(reach) + 1), min(max(float(radius) ** 2, 1e-37), 1e38)
     padded, spans = _padded(x, shortest), np.array([(start, stop - reach) for start, stop in parts], np.int64)
     lengths, windows = recurrence_bits.walk(
-        padded, _room(reach), int(dimension), delay, limit, shortest, spans
+        padded, _room(len(x) - reach, reach), int(dimension), delay, limit, shortest, spans
     )
     verticals = int(windows[0] - windows[1])
     laminar, found = float(windows[0] + (shortest - 1) * verticals), []

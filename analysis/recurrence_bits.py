@@ -1,4 +1,4 @@
-"""Walks a recurrence matrix 64 points at a time, and never stores it."""
+"""Walks a recurrence matrix as bits, 64 diagonals at a time, and never stores it whole."""
 
 from typing import Any
 
@@ -10,25 +10,14 @@ from numba.extending import intrinsic
 
 from .arrays import Floats, Ints
 from .kernels import inner, kernel, slow
+from .lanes import LanesType
 
 WORD = 64
 AFTER = 3 * WORD  # NaN that must follow a series
 _EDGES_AT_ONCE = 4  # most words have no more
 _ONE = np.uint64(1)
 _TOP = np.uint64(WORD - 1)
-
-
-_VECTOR = ir.VectorType(ir.FloatType(), WORD)
-
-
-def _word_at(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
-    data = context.make_array(kind)(context, builder, array).data
-    return builder.bitcast(builder.gep(data, [index]), _VECTOR.as_pointer())
-
-
-def _spread(builder: Any, value: Any) -> Any:
-    one = builder.insert_element(_VECTOR(None), value, ir.IntType(32)(0))
-    return builder.shuffle_vector(one, one, ir.VectorType(ir.IntType(32), WORD)(None))
+_SQUARES = LanesType(types.float32, ir.FloatType(), WORD)
 
 
 def _square(context: Any, own: Any, x: Any, other: Any, squares: Any, first: Any) -> Any:
@@ -36,9 +25,9 @@ def _square(context: Any, own: Any, x: Any, other: Any, squares: Any, first: Any
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         own, x, other, squares, first = arguments
-        others = builder.load(_word_at(context, builder, signature.args[1], x, other), align=4)
-        difference = builder.fsub(_spread(builder, own), others)
-        target = _word_at(context, builder, signature.args[3], squares, first)
+        others = builder.load(_SQUARES.address(context, builder, signature.args[1], x, other), align=4)
+        difference = builder.fsub(_SQUARES.spread(builder, own), others)
+        target = _SQUARES.address(context, builder, signature.args[3], squares, first)
         builder.store(builder.fmul(difference, difference), target, align=4)
         return context.get_dummy_value()
 
@@ -55,13 +44,15 @@ def _near(context: Any, squares: Any, first: Any, dimension: Any, step: Any, lim
         squares, first, dimension, step, limit = arguments
 
         def load(index: Any) -> Any:
-            return builder.load(_word_at(context, builder, signature.args[0], squares, index), align=4)
+            return builder.load(
+                _SQUARES.address(context, builder, signature.args[0], squares, index), align=4
+            )
 
         total = cgutils.alloca_once_value(builder, load(first))
         with cgutils.for_range(builder, dimension, start=dimension.type(1)) as loop:
             squared = load(builder.add(first, builder.mul(loop.index, step)))
             builder.store(builder.fadd(builder.load(total), squared), total)
-        under = builder.fcmp_ordered("<", builder.load(total), _spread(builder, limit))
+        under = builder.fcmp_ordered("<", builder.load(total), _SQUARES.spread(builder, limit))
         return builder.bitcast(under, ir.IntType(WORD))
 
     return types.uint64(squares, types.intp, types.intp, types.intp, types.float32), generate
@@ -143,13 +134,7 @@ def _fill_block(
         for i in range(count + reach):
             square(own[i], x, first + done + offset + i, squares, i * WORD)
         for i in range(count):
-            at, row = i * WORD, np.uint64(done + i)
-            # The usual dimension is given as a constant, so that its loop is unrolled.
-            bits = (
-                near(squares, at, 3, step, most)
-                if dimension == 3
-                else near(squares, at, dimension, step, most)
-            )
+            row, bits = np.uint64(done + i), near(squares, i * WORD, dimension, step, most)
             block[(row & _TOP) * np.uint64(size) + (row >> np.uint64(6))] = bits
     for end in range(size - 1, len(block), size):
         block[end] = 0
@@ -199,8 +184,9 @@ def walk(
 ) -> tuple[Ints, Ints]:
     """For each span of points, its diagonal lines above the main one by length. Column 0 means nothing.
 
-    The first span is the whole, and the others are in order and of one length. Also returns how many stretches of `shortest` and
-    of `shortest + 1` recurrent points the whole matrix has in its columns.
+    The first span is the whole, and the others are in order and of one length. Also returns how many stretches of
+    `shortest` and of `shortest + 1` recurrent points the whole matrix has in its columns.
+
     `x` is float32, with `shortest` NaN before it and AFTER after. `squares` is room for WORD values for each sample
     that a point reaches over, and for WORD samples or more besides.
     """

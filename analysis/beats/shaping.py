@@ -27,14 +27,11 @@ def find_lacking(beat_uv: Floats, monitoring_uv: Floats, start: int, stop: int) 
 
 @vector_kernel
 def level(beat_uv: Floats, before: int, lacking: Flags, clipped: Flags, excused: Flags) -> None:
-    """Set the mean of each lead's first columns to zero, in place. One that is lacking or clipped turns NaN."""
+    """Set the mean of each lead's first columns to zero, in place. A bad lead turns NaN."""
     for lead in range(len(beat_uv)):
         row = beat_uv[lead]
-        offset = (
-            np.nan
-            if lacking[lead] or (clipped[lead] and not excused[lead])
-            else _total(row[:before]) / before
-        )
+        is_bad = lacking[lead] or (clipped[lead] and not excused[lead])
+        offset = np.nan if is_bad else _total(row[:before]) / before
         for i in range(len(row)):
             row[i] -= offset
 

@@ -61,10 +61,8 @@ def _levels(phasors: Phasors) -> Floats:
 @lru_cache(maxsize=KEPT_AXES)
 def _transforms(axis: TimeAxis) -> list[Transform]:
     """Of the noise and of the QRS, scaled so that noise reads as its density in both."""
-    frequencies_hz, time_s = (
-        np.concatenate([np.linspace(*edges, _TONES_A_BAND) for edges in _EDGES_HZ]),
-        axis.time_s,
-    )
+    frequencies_hz = np.concatenate([np.linspace(*edges, _TONES_A_BAND) for edges in _EDGES_HZ])
+    time_s = axis.time_s
     st_t = window(time_s, _NOISE_FROM_S, np.inf, blackman)
     qrs = window(time_s, -_QRS_REACH_S, _QRS_REACH_S, tukey, 0.4)
     return [

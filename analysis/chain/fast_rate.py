@@ -32,9 +32,10 @@ def _complexes(x: Floats, rows: Ints, start: int, stop: int) -> tuple[Floats, In
     # The lesser of the two halves' steepest slopes, so that one artefact does not set the level.
     earlier = later = 0.0
     for i in range(len(slope)):
-        earlier, later = (
-            (earlier, max(later, slope[i])) if 2 * i >= len(slope) else (max(earlier, slope[i]), 0.0)
-        )
+        if 2 * i < len(slope):
+            earlier = max(earlier, slope[i])
+        else:
+            later = max(later, slope[i])
     least, peaks, count = _PEAK_SHARE * min(earlier, later), np.empty(len(slope), np.int64), 0
     for i in range(len(slope)):
         if slope[i] <= least:

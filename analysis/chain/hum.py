@@ -42,9 +42,8 @@ _FEWEST_FRAMES = 3.0  # by weight
 _OFFSETS_HZ = np.linspace(-0.6, 0.6, 25)  # the grid strays by 0.2 Hz, and a recorder's clock adds to that
 _HARMONICS = np.arange(1, _HIGHEST_HZ // min(MAINS_HZ) + 1)
 # (lines, 2, offsets): the cosine and sine by which a harmonic at each offset turns back from one frame to the next.
-_ANGLES = (
-    -2 * np.pi * _FRAME_STEP_S * np.outer(_HARMONICS, np.pad(_OFFSETS_HZ, (0, -len(_OFFSETS_HZ) % LANES)))
-)
+_PADDED_HZ = np.pad(_OFFSETS_HZ, (0, -len(_OFFSETS_HZ) % LANES))
+_ANGLES = -2 * np.pi * _FRAME_STEP_S * np.outer(_HARMONICS, _PADDED_HZ)
 _STEERING = np.stack([np.cos(_ANGLES), np.sin(_ANGLES)], axis=1)
 _FREQUENCY_MEMORY = 0.6  # from one beat to the next: weak hum needs several beats to show its frequency
 _TERMS = 4
@@ -115,10 +114,8 @@ def _demodulate(
 
     `taps` is (lines, 2, samples up to a frame's centre): the real part, which is even, and the odd imaginary one.
     """
-    frames, folded = (
-        np.zeros((len(turns), len(x), len(weights)), np.complex128),
-        np.zeros((2, taps.shape[2]), np.float32),
-    )
+    frames = np.zeros((len(turns), len(x), len(weights)), np.complex128)
+    folded = np.zeros((2, taps.shape[2]), np.float32)
     for lead in range(len(x)):
         _demodulate_lead(x[lead], beat, centres, reach, weights, taps, turns, folded, frames[:, lead])
     return frames
@@ -134,11 +131,9 @@ def _steered_power(frames: Phasors, weights: Floats, turns: Floats, out: Floats)
         for i in range(len(weights) - 1, -1, -1):  # Goertzel's recursion
             value = frames[np.uint64(i)]
             x, y = weights[np.uint64(i)] * value.real, weights[np.uint64(i)] * value.imag
-            real, last_real = multiply_add(twice, real, multiply_add(-1.0, last_real, x)), real
-            imaginary, last_imaginary = (
-                multiply_add(twice, imaginary, multiply_add(-1.0, last_imaginary, y)),
-                imaginary,
-            )
+            x, y = multiply_add(-1.0, last_real, x), multiply_add(-1.0, last_imaginary, y)
+            real, last_real = multiply_add(twice, real, x), real
+            imaginary, last_imaginary = multiply_add(twice, imaginary, y), imaginary
         minus_cosine, minus_sine = multiply_add(-1.0, cosine, 0.0), multiply_add(-1.0, sine, 0.0)
         real = multiply_add(minus_sine, last_imaginary, multiply_add(minus_cosine, last_real, real))
         imaginary = multiply_add(sine, last_real, multiply_add(minus_cosine, last_imaginary, imaginary))
