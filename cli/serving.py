@@ -19,7 +19,6 @@ import msgspec
 
 from ..acquisition.system import print_in_any_encoding
 from ..acquisition.text import read_lines
-from ..monitor.access import DEFAULT_PORT, Access
 from ..stream.live.ward_file import PageSection, WardFile, external_broker, resolve, state_folder
 from ..stream.messages import NOTICE
 from ..stream.mqtt.broker import Broker
@@ -27,6 +26,7 @@ from ..stream.tasks import in_time
 from .output import never_wait_for_output, wait_for_output
 
 if TYPE_CHECKING:
+    from ..monitor.access import Access
     from ..stream.live.plans import BedPlan
     from ..stream.live.workers import Link
 
@@ -58,7 +58,9 @@ def run_async(main: Callable[[asyncio.Event], Awaitable[T]]) -> T:
         return runner.run(start())
 
 
-def page_access(section: PageSection, folder: Path = Path()) -> Access:
+def page_access(section: PageSection, folder: Path = Path()) -> "Access":
+    from ..monitor.access import DEFAULT_PORT, Access  # a bed without a page needs no web server
+
     token_file = resolve(folder, section.token_file)
     token = "".join(read_lines(token_file)).strip() if token_file else os.environ.get("HRECG_MONITOR_TOKEN")
     return Access(

@@ -1,7 +1,7 @@
 """The rhythm network's weights: their file, and the layers that run them."""
 
 from collections.abc import Mapping
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 
 import numpy as np
@@ -115,7 +115,10 @@ class RhythmNetwork:
 
     def __init__(self, weights: Mapping[str, Floats]) -> None:
         self.weights = {name: np.asarray(matrix, np.float32) for name, matrix in weights.items()}
-        self._blocks = {name: _in_blocks(matrix) for name, matrix in self.weights.items()}
+
+    @cached_property
+    def _blocks(self) -> dict[str, Floats]:
+        return {name: _in_blocks(matrix) for name, matrix in self.weights.items()}
 
     def logits(self, strip_uv: Floats) -> Floats:
         """From (leads, STRIP_STEPS), with zero for no signal, to (FRAMES, OUTPUTS)."""
