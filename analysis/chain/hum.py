@@ -41,9 +41,9 @@ _FEWEST_FRAMES = 3.0  # by weight
 
 _OFFSETS_HZ = np.linspace(-0.6, 0.6, 25)  # the grid strays by 0.2 Hz, and a recorder's clock adds to that
 _HARMONICS = np.arange(1, _HIGHEST_HZ // min(MAINS_HZ) + 1)
-# (lines, 2, offsets): the cosine and sine by which a harmonic at each offset turns back from one frame to the next.
 _PADDED_HZ = np.pad(_OFFSETS_HZ, (0, -len(_OFFSETS_HZ) % LANES))
 _ANGLES = -2 * np.pi * _FRAME_STEP_S * np.outer(_HARMONICS, _PADDED_HZ)
+# (lines, 2, offsets): the cosine and sine by which a harmonic at each offset turns back from one frame to the next.
 _STEERING = np.stack([np.cos(_ANGLES), np.sin(_ANGLES)], axis=1)
 _FREQUENCY_MEMORY = 0.6  # from one beat to the next: weak hum needs several beats to show its frequency
 _TERMS = 4
