@@ -1,4 +1,4 @@
-"""What a program could rely on in release 0.1.0 still holds. That release wrote the files in 0.1.0: never regenerate them."""
+"""What a program could rely on in each release still holds. The releases wrote the files in their folders: never regenerate them."""
 
 import os
 import subprocess
@@ -17,13 +17,14 @@ HERE = Path(__file__).parent
 def test_every_name_flag_topic_route_and_key_is_still_there(mosquitto, tmp_path):
     command = [
         sys.executable,
-        HERE / "user_program.py",
+        HERE / "user_program_0_2.py",
         str(mosquitto.port),
         HERE.parents[1] / "docs" / "schemas",
     ]
     environment = os.environ | {"HRECG_STATE_DIR": str(tmp_path / "state")}
     found = subprocess.check_output(command, cwd=tmp_path, env=environment, text=True).splitlines()
-    assert set((HERE / "0.1.0" / "interface.txt").read_text().splitlines()) - set(found) == set()
+    for release in ("0.1.0", "0.2.0"):
+        assert set((HERE / release / "interface.txt").read_text().splitlines()) - set(found) == set()
 
 
 @pytest.mark.parametrize(
