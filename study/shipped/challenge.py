@@ -9,7 +9,9 @@ import wfdb
 from ...analysis.arrays import Floats
 from ...analysis.leads import standard_name
 from ..recordings.folders import records_in
+from .splits import is_set_aside
 
+DATABASE = "challenge2015-ecg"
 ALARM_S = 300
 KINDS = {
     "Asystole": "asystole",
@@ -19,15 +21,13 @@ KINDS = {
     "Ventricular_Tachycardia": "ventricular_tachycardia",
 }
 _OTHER_ECG_LEADS = ("V", "MCL")
-# Known as hard cases before the split was made, so they cannot count as unseen.
-_SEEN = ("a670s", "a776s", "f190s", "v133l", "v221l", "v275l", "v290s", "v334s", "v368s")
 
 
 class IcuAlarm(NamedTuple):
     path: Path
     kind: str
     true: bool
-    set_aside: bool  # every third record: nothing is trained on it or chosen by it
+    set_aside: bool  # nothing is trained on it or chosen by it
 
     def read(self) -> tuple[Floats, float, list[str]]:
         """The ECG in µV, its rate in Hz and its leads. The original records also have pulse waves."""
@@ -45,8 +45,8 @@ class IcuAlarm(NamedTuple):
 def icu_alarms(folder: Path) -> list[IcuAlarm]:
     """Each header has two comments: the alarm's kind, and the verdict."""
     alarms = []
-    for number, path in enumerate(sorted(records_in(folder), key=lambda path: path.name)):
+    for path in sorted(records_in(folder), key=lambda path: path.name):
         kind, verdict = (comment.strip() for comment in wfdb.rdheader(str(path)).comments[:2])
-        set_aside = number % 3 == 2 and path.name not in _SEEN
+        set_aside = is_set_aside(DATABASE, path.name)
         alarms.append(IcuAlarm(path, KINDS[kind], verdict.startswith("True"), set_aside))
     return alarms
