@@ -19,3 +19,8 @@ def fold_of(database: str, record: str) -> int | None:
 
 def fold_of_ptbxl(publishers_fold: int) -> int | None:
     return publishers_fold % FOLDS if publishers_fold in PTBXL_TRAINING_FOLDS else None
+
+
+def held_out_path(fold: int) -> Path:
+    """Of the engine's parts that never saw this fold. They are in a checkout only."""
+    return Path(__file__).parents[2] / "benchmarks" / "held_out" / f"fold_{fold}.npz"

@@ -1,4 +1,4 @@
-"""What a program could rely on in each release still holds. The releases wrote the files in their folders: never regenerate them."""
+"""What a program could rely on in each release still holds. Each wrote the files in its folder: never regenerate them."""
 
 import os
 import subprocess
