@@ -60,7 +60,7 @@ def _bound(features: Records, evidence: Floats) -> None:
             elif state == _VT:
                 possible = not (beating and f.beats_other_beats >= _OTHER_BEATS)
             else:
-                possible = not (beating and state == _ASYSTOLE)
+                possible = not (state == _ASYSTOLE and (beating or f.noise > f.standstill))
             evidence[row, state] = evidence[row, state] if possible else -np.inf
 
 
@@ -96,7 +96,7 @@ def _advance(evidence: Floats, transitions: Floats, chances: Floats, since_s: Fl
         arriving = 1e-300
         for other in range(len(chances)):
             arriving += earlier[other] * transitions[other, state]
-        if 2 * earlier[state] * transitions[state, state] < arriving:
+        if earlier[state] < 1 / len(chances):
             since_s[state] = now_s
         chances[state] = arriving * math.exp(evidence[state] - highest)
         total, best = total + chances[state], state if chances[state] > chances[best] else best
@@ -106,7 +106,7 @@ def _advance(evidence: Floats, transitions: Floats, chances: Floats, since_s: Fl
 
 
 class Decoder:
-    """`chances` has each state's. `since_s` has the time at which each began, if it is the true one.
+    """`chances` has each state's. `since_s` has the time from which each has had more than an even share.
 
     `weights` are the two networks', the chances of the transitions, and those of the first state.
     """

@@ -68,8 +68,9 @@ class RateAlarms:
             if len(beats) < extreme.beats or not intervals_ms[0]:
                 continue
             margin_bpm = self._settings.rate_hysteresis_bpm * self._board.is_active(extreme.kind)
-            if extreme.sign > 0:  # one missed beat must not hide it
-                del intervals_ms[max(len(intervals_ms) - 1, limits.FEWEST_INTERVALS) :]
+            if extreme.sign > 0:  # one missed beat must not hide it, unless false ones may make up for that
+                if not any(each.doubtful for each in beats):
+                    del intervals_ms[max(len(intervals_ms) - 1, limits.FEWEST_INTERVALS) :]
             elif (
                 statistics.median_high(intervals_ms) * (extreme.limit_bpm + margin_bpm)
                 <= limits.SLOW_SHARE * 60_000

@@ -8,7 +8,7 @@ import numpy as np
 
 from ....analysis.arrays import Floats, Ints
 from ....analysis.beats.families import KINDS
-from ....analysis.beats.features import FAMILY
+from ....analysis.beats.features import CANDIDATE, FAMILY
 from ....analysis.network import Network, Weights
 from ....analysis.rhythm import decoder, timing
 from ....analysis.rhythm.reading import RHYTHM_FINDINGS
@@ -45,7 +45,9 @@ _SHARES = {
 _SEQUENCE_BEATS = 64
 _SEQUENCE_TICKS = 96
 _SETTLING_TICKS = 16
-_MISLED_SHARE = 0.15
+_MISLED_SHARE = 0.06
+_RUN_REPEATS = 12  # of a beat in a real short VT, of which there are few
+_STILL_REPEATS = 8  # of a deflection in a still heart, since one false beat ends an asystole
 _ARREST_WEIGHT = 3  # a missed arrest costs more than a false alarm
 _EARLY_WEIGHT = 1.5  # a missed early beat spoils more than a false one
 
@@ -54,7 +56,9 @@ def fit_gate(traces: Sequence[Trace]) -> Weights:
     features, is_beat = (
         np.concatenate(part) for part in zip(*(trace.candidates for trace in traces), strict=True)
     )
-    return fitting.fit_classes(features, 1 + is_beat, 2, units=(12, 8), blur=0.05)
+    still = ~is_beat & (features[:, CANDIDATE.index("trigger")] > 0) & (features[:, CANDIDATE.index("standstill")] > -3)
+    times = np.where(still, _STILL_REPEATS, 1)
+    return fitting.fit_classes(features.repeat(times, axis=0), 1 + is_beat.repeat(times), 2, units=(12, 8), blur=0.05)
 
 
 def fit_family(traces: Sequence[Trace]) -> Weights:
@@ -69,10 +73,12 @@ def fit_family(traces: Sequence[Trace]) -> Weights:
                 / np.sqrt(np.bincount(trace.families)[trace.families])
                 * (0.4 if trace.group == "composed" else 1)
             )
+            in_run = trace.states.take(trace.ticks_s.searchsorted(trace.times_s), mode="clip") == VT
+            times = np.where(in_run & (trace.group == "icu"), _RUN_REPEATS, 1)
             for features in trace.family_features:
                 kept = (trace.classes != strips.ANY) & (random.random(len(kinds)) < share)
-                rows.append(features[kept])
-                sets.append(kinds[kept])
+                rows.append(features[kept].repeat(times[kept], axis=0))
+                sets.append(kinds[kept].repeat(times[kept]))
     return fitting.fit_classes(
         np.concatenate(rows), np.concatenate(sets), len(KINDS), units=(32, 16), blur=0.15
     )
