@@ -97,7 +97,7 @@ _SCARRED = Scenario(
     turbulence_onset_percent=0.5,
     turbulence_slope_ms=1.0,
 )
-_BENCH = Scenario(heart_rate_bpm=80, rr_variation_ms=0, breathing=0, noise_uv=0, triangle_uv=1000)
+_BENCH = Scenario(heart_rate_bpm=80, rr_variation_ms=0, breathing=0, noise_uv=1, triangle_uv=1000)
 SCENARIOS = {
     "healthy": Scenario(),
     "late-potentials": Scenario(late_potential_uv=12),

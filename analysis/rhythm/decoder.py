@@ -24,13 +24,17 @@ State = Literal[
 STATES: tuple[State, ...] = get_args(State)
 # `blind` is 1 where there is no signal to follow. `quiet_s` is the time since the last beat, or since that.
 FEATURES = ("blind", "quiet_s", *RHYTHM_FINDINGS, *(f"beats_{name}" for name in SUMMARY))
-# Each of two small networks weighs only the features that bear on its question, because a network's output is
-# arbitrary where it was never taught. The first asks what the ventricles do, and the second what drives their beats.
+# Each of three small networks weighs only the features that bear on its question, because a network's output is
+# arbitrary where it was never taught. They ask what the ventricles do, what drives their beats, and whether a
+# ventricular rhythm is VT or VF.
 QUESTIONS = (
-    "quiet_s ventricular_run fibrillation standstill noise beats_pace beats_ventricular_beats beats_other_beats "
-    "beats_ventricular_share beats_unsteadiness beats_unlikeness beats_certainty",
+    "quiet_s ventricular_run standstill noise beats_pace beats_ventricular_beats beats_other_beats "
+    "beats_ventricular_share beats_certainty",
     "beats_has_ecg atrial_fibrillation atrial_flutter av_block beats_fibrillating beats_blocked beats_pacing",
+    "fibrillation beats_unlikeness",
 )
+# For each state: its answer to the first question, and to the second or the third.
+ANSWERS = np.array([[0, 0, 0, 0, 1, 1, 2, 3], [0, 1, 2, 3, 0, 1, 0, 0]])
 COLUMNS = tuple(np.array([FEATURES.index(name) for name in question.split()]) for question in QUESTIONS)
 BEATING = 4  # so many of the first STATES are rhythms of beats
 LARGEST_LOGIT = 5.0  # beyond it, networks differ and mean the same
@@ -71,18 +75,16 @@ def bound(features: Floats, evidence: Floats) -> Floats:
 
 
 @kernel
-def _join(ventricles: Floats, drive: Floats) -> Floats:
-    """The logits of any rhythm of beats and of each other state, with those among the rhythms of beats."""
-    evidence, total = np.empty((1, len(STATES))), 0.0
-    for state in range(BEATING):
-        total += math.exp(drive[0, state])
+def _join(ventricles: Floats, drive: Floats, kind: Floats) -> Floats:
+    """From the answers' logits to those of the states."""
+    evidence = np.empty((1, len(STATES)))
     for state in range(len(STATES)):
-        is_beating = state < BEATING
-        evidence[0, state] = (
-            ventricles[0, 0] + drive[0, state] - math.log(total)
-            if is_beating
-            else ventricles[0, state - BEATING + 1]
-        )
+        first, total = ANSWERS[0, state], 0.0
+        evidence[0, state], among = ventricles[0, first], kind[0] if first else drive[0]
+        if first < 2:
+            for value in among:
+                total += math.exp(value - among[ANSWERS[1, state]])
+            evidence[0, state] -= math.log(total)
     return evidence
 
 
@@ -108,12 +110,12 @@ def _advance(evidence: Floats, transitions: Floats, chances: Floats, since_s: Fl
 class Decoder:
     """`chances` has each state's. `since_s` has the time from which each has had more than an even share.
 
-    `weights` are the two networks', the chances of the transitions, and those of the first state.
+    `weights` are the three networks', the chances of the transitions, and those of the first state.
     """
 
     def __init__(self, weights: Weights, now_s: float = 0.0) -> None:
-        self._networks, self._transitions = (Network(*weights[:3]), Network(*weights[3:6])), weights[6]
-        self.chances, self.since_s = weights[7].astype(float), np.full(len(STATES), now_s)
+        self._networks, self._transitions = [Network(*weights[k : k + 3]) for k in (0, 3, 6)], weights[9]
+        self.chances, self.since_s = weights[10].astype(float), np.full(len(STATES), now_s)
         self._features = np.zeros((1, len(FEATURES)))
         self._named, self._parts = (
             self._features.view(_FEATURE).ravel(),

@@ -21,6 +21,8 @@ _MOST_CANDIDATES = 12
 _COMPARED_STEPS = 500  # over which the leads are compared
 _CLEARLY_BETTER = 1.5  # a change of lead disturbs the network
 _PR_FRAMES = 12
+_LOUD_UV = 40.0  # from 8 to 40 Hz. So much noise can hide beats, so it is never a standstill
+_STANDSTILL, _NOISE = (RHYTHM_FINDINGS.index(name) for name in ("standstill", "noise"))
 
 
 @inner
@@ -76,6 +78,18 @@ def _mean(logits: Floats, start: int, stop: int) -> Floats:
 
 
 @kernel
+def _is_loud(energy: Floats, rows: Ints, stop: int) -> bool:
+    """Whether each row that has a signal is over _LOUD_UV for most of the last seconds."""
+    for row in rows:
+        loud = 0
+        for value in energy[row, stop - _COMPARED_STEPS : stop]:
+            loud += value > _LOUD_UV**2
+        if energy[row, stop - 1] > 0 and 2 * loud < _COMPARED_STEPS:
+            return False
+    return True
+
+
+@kernel
 def _peakedness(energy: Floats, rows: Ints, stop: int) -> Floats:
     """How far each row's beats stand out. Zero for one with no signal."""
     out = np.zeros(len(rows))
@@ -123,7 +137,16 @@ class Reader:
         """The mean logit of each of RHYTHM_FINDINGS since the last call."""
         self._read_until(self._bands.buffer.end)
         start, self._told = self._told, self._network.end // FRAME_STEPS
-        return _mean(self._network.logits, min(start, self._told - 1), self._told)
+        logits, buffer = (
+            _mean(self._network.logits, min(start, self._told - 1), self._told),
+            self._bands.buffer,
+        )
+        if (
+            _is_loud(self._bands.energy, self.rows, buffer.end - buffer.first)
+            and logits[_STANDSTILL] > logits[_NOISE]
+        ):
+            logits[_STANDSTILL], logits[_NOISE] = logits[_NOISE], logits[_STANDSTILL]
+        return logits
 
     def choose_leads(self) -> None:
         """The last is the one whose beats stand out most, so that one clean lead is seen however the others shake."""

@@ -62,12 +62,14 @@ def _describe(given: Records, features: Records, past: Records, rows: Records) -
         g, f, out = given[i], features[i], rows[i]
         out.has_ecg, out.after_break = g.has_ecg, g.rr_s == 0
         out.rr = math.log(min(g.rr_s, 4.0) / 0.8) if g.rr_s > 0 else p.rr
+        if not 0 < g.rr_s < 4:  # what the last beats did is over
+            p.ventricular_beats = p.ventricular_share = p.unsteadiness = p.pace = 0.0
         if not p.has_interval:
             p.rr, p.usual_rr, p.pace, p.has_interval = out.rr, out.rr, out.rr, g.rr_s > 0
         out.change, out.earliness = 3 * (out.rr - p.rr), 3 * (out.rr - p.usual_rr)
         out.fine_change = math.asinh(100 * out.change) / 3
         p.rr, p.usual_rr = out.rr, p.usual_rr + (out.rr - p.usual_rr) / 8
-        p.pace = out.pace = p.pace + (out.rr - p.pace) / 3
+        p.pace = out.pace = p.pace + (out.rr - p.pace) / 3 * (g.rr_s > 0)
         p.unsteadiness = out.unsteadiness = p.unsteadiness + (min(abs(out.change), 1.0) - p.unsteadiness) / 3
         p.unlikeness = out.unlikeness = p.unlikeness + (math.exp(f.misfit / 2) - p.unlikeness) / 3
         if not g.unclear:

@@ -1,7 +1,10 @@
 """The `hrv` marker, with the counts of ectopic beats."""
 
+from bisect import bisect_left
 from collections import deque
+from collections.abc import Sequence
 from functools import partial
+from itertools import islice
 from typing import Annotated
 
 import numpy as np
@@ -90,6 +93,11 @@ def whole_hrv(series: BeatSeries, settings: HrvSettings) -> HrvResult:
     return result
 
 
+def window_beats(beats: Sequence[Listed], from_s: float) -> list[Listed]:
+    """Those from this time on, and the one that begins the first interval."""
+    return list(islice(beats, max(bisect_left(beats, from_s, key=lambda beat: beat.time_s) - 1, 0), None))
+
+
 def window_hrv(result: HrvResult, series: BeatSeries, now_s: float, settings: HrvSettings) -> None:
     """Fills `result` from the beats of the window that ends now."""
     nn_ms = series.normal_intervals()
@@ -124,7 +132,7 @@ class HrvMarker(Marker):
             self._segment = segment
         self._beats.append(beat.listed)
         while self._beats[0].time_s < min(
-            time_s - self.settings.window_s, self._segment * _SEGMENT_S - _STALE_S
+            time_s - self.settings.window_s - _STALE_S, self._segment * _SEGMENT_S - _STALE_S
         ):
             self._beats.popleft()
         if not event.doubtful and self.inputs.rhythms.state != VF:
@@ -151,10 +159,7 @@ class HrvMarker(Marker):
         return max(self._beats[0].time_s, now_s - self.settings.window_s) if self._beats else now_s
 
     def prepare(self) -> Measurement:
-        from_s = self.from_s()
-        series = BeatSeries(
-            [beat for beat in self._beats if beat.time_s >= from_s], self.inputs.rhythms.episodes()
-        )
+        series = BeatSeries(window_beats(self._beats, self.from_s()), self.inputs.rhythms.episodes())
         # The ectopic beats are counted in any rhythm, so the engine's own check would withhold too much.
         rhythm, sdann_ms = self.inputs.other_rhythm(), _sdann_ms(list(self._means_ms))
         return partial(self._measure, series, sdann_ms, self._ectopy(), self.inputs.now_s, rhythm)

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from ...analysis.arrays import Floats
-from ...analysis.rhythm.decoder import STATES, Decoder, State
+from ...analysis.rhythm.decoder import BEATING, STATES, Decoder, State
 from ...analysis.rhythm.reading import RHYTHM_FINDINGS
 from ...analysis.rhythm.timing import Timing
 from ..messages import Rhythm
@@ -19,6 +19,7 @@ from .rhythms import (
     ASYSTOLE,
     ATRIAL_FIBRILLATION,
     AV_BLOCK,
+    EDGE_S,
     PACED,
     SINUS,
     UNREADABLE,
@@ -30,6 +31,7 @@ from .rhythms import (
 KNOWN_AFTER_S = 0.25  # a beat is known only so long after it
 _SURE_CHANCE = 0.8  # from which another state takes over
 _RIVAL_LOGIT = -2.0  # from which the network sees fine fibrillation in a still heart, or the reverse
+_LIST_LAG_BEATS = 12  # with no waves to see, a change shows so much later
 _DETAILS: dict[State, str] = {
     ATRIAL_FIBRILLATION: "the atria fibrillate or flutter",
     AV_BLOCK: "some P waves are not conducted",
@@ -103,6 +105,8 @@ class Account:
         state, present = STATES[best], self.rhythms.state
         if state != present:
             is_sure = decoder.chances[best] > _SURE_CHANCE or not decoder.chances[STATES.index(present)]
+            if max(best, STATES.index(present)) < BEATING:
+                is_sure = is_sure and now_s >= decoder.since_s[best] + EDGE_S
             if is_sure and (state != ASYSTOLE or quiet_s >= self._asystole_s + KNOWN_AFTER_S):
                 self._change(state, now_s)
         elif state == PACED:
@@ -118,7 +122,10 @@ class Account:
     def _change(self, state: State, now_s: float) -> None:
         if state != (present := self.rhythms.state):
             onset_s = min(float(self._decoder.since_s[STATES.index(state)]) - 2 * KNOWN_AFTER_S, now_s)
-            if state == ASYSTOLE:
+            if self.recent and self.recent[-1].features is None:
+                earlier_s = [beat.time_s for beat in self.recent if beat.time_s < onset_s]
+                onset_s = min(earlier_s[-_LIST_LAG_BEATS:], default=onset_s)
+            elif state == ASYSTOLE:
                 onset_s = self._quiet_from_s + KNOWN_AFTER_S
             elif state != UNREADABLE and ({state, present} & {VT, PACED} or present in ARRESTS):
                 onset_s = self._first_like_beat_s(state, onset_s)

@@ -81,6 +81,9 @@ class BeatFinder:
         features[-2] = min(max(math.log(size_uv / 1000), -4), 2)
         features[-1] = min(max(math.log(size_uv / (self._usual_uv or size_uv)), -4), 2)
         (logit,) = self._gate.logits_of_one(features)
+        # After so long, the network has forgotten the last QRS, and a P wave is the largest wave that it knows.
+        if self._usual_uv and step - self._last_step > _LONGEST_INTERVAL_S * MONITORING_RATE_HZ:
+            logit += _SURE_LOGIT / 2 * min(float(features[-1]), 0)
         return max(logit, _SURE_LOGIT) if score > 0 and self._deflections.keeps_coming(middle) else logit
 
     def _list(self, step: int, certainty: float, alive: Flags) -> Listed:

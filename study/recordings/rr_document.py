@@ -13,7 +13,7 @@ from ...analysis.errors import Learning
 from ...stream.engine.risks import RiskScorer, choose_models
 from ...stream.markers import MARKERS, PUBLISHED
 from ...stream.markers.base import not_sinus
-from ...stream.markers.hrv import HrvResult, HrvSettings, whole_hrv, window_hrv
+from ...stream.markers.hrv import HrvResult, HrvSettings, whole_hrv, window_beats, window_hrv
 from ...stream.markers.results import finished, partial_result
 from ...stream.markers.rr_dynamics import RrDynamicsResult, check_length, check_sinus_since
 from ...stream.messages import Gap, Result, Rhythm, Update
@@ -59,7 +59,7 @@ def rr_markers(intervals: Intervals, account: Account) -> dict[str, Result]:
     with partial_result(variability):
         if rhythms.active:
             raise not_sinus(rhythms.current)
-        recent = [beat for beat in account.beats if beat.time_s >= end_s - settings.window_s]
+        recent = window_beats(account.beats, end_s - settings.window_s)
         window_hrv(variability, BeatSeries(recent, rhythms.episodes()), end_s, settings)
     return markers
 

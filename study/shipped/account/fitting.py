@@ -9,7 +9,7 @@ from torch import nn
 
 from ....analysis.arrays import Floats, Ints
 from ....analysis.network import Weights
-from ....analysis.rhythm.decoder import BEATING, COLUMNS, STATES
+from ....analysis.rhythm.decoder import ANSWERS, BEATING, COLUMNS, STATES
 from ....analysis.rhythm.timing import INPUTS, OUTPUTS
 
 Array = Any
@@ -114,7 +114,7 @@ def _error(log_chances: Array, sets: Ints, weights: Floats, robustness: float) -
 
 
 def fit_decoder(features: Floats, bounds: Floats, sets: Ints, weights: Floats, starts: Ints) -> Weights:
-    """First the two networks tick by tick. Then their weight and the transitions, by the forward algorithm.
+    """First the networks tick by tick. Then their weight and the transitions, by the forward algorithm.
 
     `features` is (sequences, ticks, FEATURES), with the `bounds` on them, the true `sets` and their `weights`. Each
     sequence `starts` from a set, which is empty at the start of a signal.
@@ -124,16 +124,18 @@ def fit_decoder(features: Floats, bounds: Floats, sets: Ints, weights: Floats, s
         each.reshape(sets.size, *each.shape[2:])[weights.ravel() > 0]
         for each in (features, bounds, sets, weights)
     ]
-    sizes = count - BEATING + 1, BEATING
+    sizes = 4, BEATING, 2
     networks = [_Layers(flat[0][::10, at], (16, 8), size) for at, size in zip(COLUMNS, sizes, strict=True)]
-    gains = nn.ParameterList([torch.zeros(2), *(torch.zeros(size) for size in sizes)])  # and offsets
+    gains = nn.ParameterList([torch.zeros(len(sizes)), *(torch.zeros(size) for size in sizes)])  # and offsets
     chain = nn.ParameterList([torch.eye(count).ravel() * 6, torch.zeros(count)])
 
     def evidence(features: Floats, bounds: Floats) -> Array:
-        ventricles, drive = (
-            networks[k](features[..., COLUMNS[k]], 0) * gains[0][k].exp() + gains[k + 1] for k in (0, 1)
+        first, drive, kind = (
+            each(features[..., COLUMNS[k]], 0) * gains[0][k].exp() + gains[k + 1]
+            for k, each in enumerate(networks)
         )
-        logits = torch.cat([ventricles[..., :1] + drive.log_softmax(-1), ventricles[..., 1:]], -1)
+        others = torch.cat([drive.log_softmax(-1), kind.log_softmax(-1), torch.zeros_like(kind)], -1)
+        logits = first[..., ANSWERS[0]] + others
         return (logits + torch.from_numpy(bounds.clip(-200))).log_softmax(-1)
 
     def each_tick() -> Array:
@@ -163,4 +165,6 @@ def fit_decoder(features: Floats, bounds: Floats, sets: Ints, weights: Floats, s
         each.module[-1].weight *= gains[0][k].exp().item()
         each.module[-1].bias.mul_(gains[0][k].exp().item()).add_(gains[k + 1].detach())
     chances = chain[0].reshape(count, count).softmax(-1), chain[1].softmax(-1)
-    return *networks[0].export(), *networks[1].export(), *(each.detach().numpy() for each in chances)
+    return *(matrix for each in networks for matrix in each.export()), *(
+        each.detach().numpy() for each in chances
+    )

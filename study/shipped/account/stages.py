@@ -56,9 +56,15 @@ def fit_gate(traces: Sequence[Trace]) -> Weights:
     features, is_beat = (
         np.concatenate(part) for part in zip(*(trace.candidates for trace in traces), strict=True)
     )
-    still = ~is_beat & (features[:, CANDIDATE.index("trigger")] > 0) & (features[:, CANDIDATE.index("standstill")] > -3)
+    still = (
+        ~is_beat
+        & (features[:, CANDIDATE.index("trigger")] > 0)
+        & (features[:, CANDIDATE.index("standstill")] > -3)
+    )
     times = np.where(still, _STILL_REPEATS, 1)
-    return fitting.fit_classes(features.repeat(times, axis=0), 1 + is_beat.repeat(times), 2, units=(12, 8), blur=0.05)
+    return fitting.fit_classes(
+        features.repeat(times, axis=0), 1 + is_beat.repeat(times), 2, units=(12, 8), blur=0.05
+    )
 
 
 def fit_family(traces: Sequence[Trace]) -> Weights:

@@ -108,16 +108,15 @@ def test_the_timing_network_is_a_gated_recurrent_unit():
 
 def test_the_decoder_is_the_forward_algorithm():
     weights, random = load_detectors()["decoder"], np.random.default_rng(0)
-    running, expected = decoder.Decoder(weights), weights[7]
+    running, expected = decoder.Decoder(weights), weights[10]
     for row in random.normal(0, 1, (40, len(decoder.FEATURES))):
-        row[:2] = 0, 2  # where no state is ruled out
+        row[:2], row[decoder.FEATURES.index("noise")] = (0, 2), -5  # where no state is ruled out
         running.advance(0, False, 2, row[2 : -len(timing.SUMMARY)], row[-len(timing.SUMMARY) :])
-        first, second = (
-            Network(*weights[k : k + 3]).logits(row[at])
-            for k, at in zip((0, 3), decoder.COLUMNS, strict=True)
+        first, drive, kind = (
+            softmax(Network(*weights[3 * k : 3 * k + 3]).logits(row[at]))
+            for k, at in enumerate(decoder.COLUMNS)
         )
-        ventricles = softmax(first)
-        expected = expected @ weights[6] * np.r_[ventricles[0] * softmax(second), ventricles[1:]]
+        expected = expected @ weights[9] * np.r_[first[0] * drive, first[1] * kind, first[2:]]
         assert_allclose(running.chances, expected := expected / expected.sum(), atol=1e-6)
 
 
@@ -131,6 +130,7 @@ def test_the_decoder_is_the_forward_algorithm():
             {*decoder.STATES[:4], "asystole"},
         ),
         ({"quiet_s": 0.2, "beats_ventricular_beats": 6, "beats_pace": 0}, {"asystole"}),
+        ({"quiet_s": 2, "noise": 1}, {"asystole"}),
         ({"quiet_s": 4}, {"sinus", "atrial_fibrillation", "av_block", "paced"}),
         ({"quiet_s": 0.1, "blind": 1}, set(decoder.STATES) - {"unreadable"}),
     ],

@@ -68,15 +68,15 @@ def test_ventricular_alarms_are_of_the_right_kind_and_never_overlap(data, name, 
 
 
 def test_fine_fibrillation_is_one_state_at_a_time_and_never_plain_asystole(data):
-    """VF is marked from 646 s to 1,440 s."""
-    outcome = excerpt(data, "vfdb/426", 600, 1440)
+    """VF is marked from 646 s to 1,166 s."""
+    outcome = excerpt(data, "vfdb/426", 600, 1160)
     episodes = outcome.account.rhythms.episodes()
     assert all(a.ended_s <= b.onset_s for a, b in pairwise(episodes))
     later = [each for each in episodes if each.onset_s > 50 and each.kind != "unreadable"]
     assert {each.kind for each in later} <= {VT, VF, "asystole"}
     for each in (*later, *outcome.alarms):
         assert each.kind != "asystole" or "cannot be told" in each.detail
-    assert sum((a.ended_s or 840) - a.onset_s for a in outcome.high_alarms) > 0.95 * 794
+    assert sum((a.ended_s or 560) - a.onset_s for a in outcome.high_alarms) > 0.95 * 514
 
 
 def test_the_labels_the_state_and_the_alarm_of_a_wide_fast_rhythm_agree(data):

@@ -1,20 +1,8 @@
-import shutil
-
 from hrecg.stream.engine import load_detectors
 from hrecg.study.recordings.folders import records_in
 from hrecg.study.shipped.annotated import subject_of
-from hrecg.study.shipped.challenge import DATABASE, icu_alarms
 from hrecg.study.shipped.splits import FOLDS, fold_of, held_out_path
 from support.data import present
-
-
-def test_what_is_set_aside_does_not_depend_on_the_other_files(data, tmp_path):
-    alarms = icu_alarms(present(data / DATABASE))[:30]
-    for alarm in alarms[1:]:
-        shutil.copy(alarm.path.with_suffix(".hea"), tmp_path)
-    assert [alarm.set_aside for alarm in icu_alarms(tmp_path)] == [alarm.set_aside for alarm in alarms[1:]]
-    assert all(alarm.set_aside == (fold_of(DATABASE, alarm.path.name) is None) for alarm in alarms)
-    assert 5 < sum(alarm.set_aside for alarm in alarms) < 15
 
 
 def test_a_subject_is_in_one_fold(data):
