@@ -19,7 +19,6 @@ TITLES = {
     "substrate": "Scar substrate",
     "vt_onset": "VT onset",
     "atrial_fibrillation": "Atrial fibrillation or flutter",
-    "av_block": "AV block",
     "paced": "Paced rhythm",
     "auc": "AUC",
 }

@@ -1,6 +1,6 @@
 """The synchronous core of one bed: samples in, events out."""
 
-from ..tracking.detectors import load_detectors
+from ..tracking.detectors import Detectors
 from .core import Engine
 
-__all__ = ["Engine", "load_detectors"]
+__all__ = ["Detectors", "Engine"]

@@ -8,7 +8,9 @@ from ...analysis.errors import InputError
 
 # In this order, because each takes its features from the ones before it.
 BUILDERS = (
-    "detectors",
+    "beat_networks",
+    "rhythm_network",
+    "irregularity",
     "usual_beats",
     "healthy",
     "vt_onset",

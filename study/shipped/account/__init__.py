@@ -1,1 +1,0 @@
-"""Fits what turns the networks' outputs into beats, families and a rhythm."""
